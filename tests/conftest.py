@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+import xmig
+from tests.tables import od
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -13,6 +16,17 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """Two worker processes."""
+    from distributed import LocalCluster
+
+    xmig.fit_offset(od([[1.0]]), 1)  # Compile once, not in each worker.
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as started:
+        yield started
 
 
 @pytest.fixture(scope="session")

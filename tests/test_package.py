@@ -13,15 +13,21 @@ import xmig
 from benchmarks import speed, timing, workloads
 
 ROOT = Path(__file__).parents[1]
+METHODS = {"_describe", "_estimate", "_history", "_schedules", "_io", "_plot", "datasets"}
 LAYERS = [
+    {"_core.errors", "_core.phrases", "_version"},
+    {"_runtime"},
+    {"_core"},
     {"_engine"},
     {"_fitting"},
-    {"_describe", "_schedules", "_io", "datasets"},
+    {"_describe", "_schedules", "datasets"},
     {"_estimate"},
-    {"_history", "_plot", "plot"},
+    {"_history"},
+    {"_io", "_plot", "plot"},
     {"_accessor", "_cli"},
     {"__init__", "__main__"},
 ]
+ROOMS = ["formats", "layouts", "tables"]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (xmig, xmig.datasets, xmig.plot)
@@ -30,28 +36,48 @@ PUBLIC = {
 }
 
 
-def layer(name):
-    """Modules at the top of the package that are in no layer are the foundations."""
-    return next((level for level, names in enumerate(LAYERS) if name in names), -1)
+def layer(parts):
+    """A package that is in no layer is an error: give it one."""
+    return min(n for n, names in enumerate(LAYERS) if names & {parts[0], ".".join(parts[:2])})
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
-        elif isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
+def imports():
+    """Yield each module of the package with each name that it imports, both split at the dots."""
+    for path in (ROOT / "xmig").rglob("*.py"):
+        own = list(path.relative_to(ROOT / "xmig").with_suffix("").parts)
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                yield from ((own, f"{start}{alias.name}".split(".")) for alias in node.names)
+
+
+IMPORTS = list(imports())
+INNER = [(own, name[1:]) for own, name in IMPORTS if name[0] == "xmig" and name[1:]]
 
 
 def test_imports_point_down_the_layers():
-    wrong = []
-    for path in (ROOT / "xmig").rglob("*.py"):
-        own = path.relative_to(ROOT / "xmig").parts[0].removesuffix(".py")
-        for first, *rest in imports(path):
-            upward = first == "xmig" and rest and layer(rest[0]) > layer(own)
-            if upward or (own == "_engine" and first in ("xarray", "pandas")):
-                wrong.append((path.name, first, *rest))
-    assert wrong == []
+    assert [(own, used) for own, used in INNER if layer(used) > layer(own)] == []
+
+
+def test_the_engine_and_the_runtime_know_no_labels():
+    low = [(own, name) for own, name in IMPORTS if own[0] in ("_engine", "_runtime")]
+    assert [(own, name) for own, name in low if name[0] in ("xarray", "pandas")] == []
+    assert [(own, name) for own, name in low if "_core" in name and layer(name[1:]) > 0] == []
+
+
+def test_a_method_package_uses_another_only_through_its_init():
+    def is_a_module(used):
+        return len(used) > 1 and any((ROOT / "xmig" / used[0]).glob(f"{used[1]}.py"))
+
+    others = [(own, used) for own, used in INNER if own[0] in METHODS and own[0] != used[0]]
+    inside = [(own, used) for own, used in others if len(used) > 2 or is_a_module(used)]
+    assert [(own, used) for own, used in inside if used[0] in METHODS | {"_fitting"}] == []
+
+
+def test_a_file_never_goes_back_to_an_earlier_room():
+    rooms = [(own, used) for own, used in INNER if own[0] == used[0] == "_io"]
+    rooms = [(own, used) for own, used in rooms if own[1] in ROOMS and used[1] in ROOMS]
+    assert [(own, used) for own, used in rooms if ROOMS.index(used[1]) > ROOMS.index(own[1])] == []
 
 
 def test_the_reference_lists_every_public_name():

@@ -2,6 +2,15 @@
 
 from xmig import _accessor as _accessor  # Registers .mig on DataArrays.
 from xmig import datasets, plot
+from xmig._core.errors import (
+    ConvergenceError,
+    InconsistentMarginsError,
+    InfeasibleError,
+    LabelError,
+    ReadError,
+    XmigError,
+    XmigWarning,
+)
 from xmig._describe import (
     compare_components,
     compare_models,
@@ -13,22 +22,13 @@ from xmig._describe import (
     summary,
     with_status,
 )
-from xmig._engine.threads import get_threads, set_threads
-from xmig._errors import (
-    ConvergenceError,
-    InconsistentMarginsError,
-    InfeasibleError,
-    LabelError,
-    ReadError,
-    XmigError,
-    XmigWarning,
-)
 from xmig._estimate import (
     adjust,
     combine_reports,
     compare_reports,
     estimate_from_infants,
     estimate_gross_flows,
+    fit_gravity,
     fit_partial,
     fit_reference_region,
     interaction_ratios,
@@ -36,8 +36,9 @@ from xmig._estimate import (
     scale_reports,
 )
 from xmig._fitting import band_ages, fit_offset, ipf, margins, to_integers
-from xmig._history import backtest, fit_gravity, learn_offset, simulate
+from xmig._history import backtest, learn_offset, simulate
 from xmig._io import from_frame, load, read_flows, read_margin, write
+from xmig._runtime.threads import get_threads, set_threads
 from xmig._schedules import (
     fit_schedule,
     model_schedule,

@@ -92,7 +92,7 @@ def test_an_interrupted_write_keeps_the_old_file(run, small, monkeypatch, number
         signal.raise_signal(number)
 
     Path("e.nc").write_text("old")
-    monkeypatch.setattr("xmig._io.writing.write_netcdf", interrupted)
+    monkeypatch.setattr("xmig._io.writing.writer.write_netcdf", interrupted)
     before = signal.signal(
         signal.SIGINT, signal.default_int_handler
     )  # A background job ignores it.

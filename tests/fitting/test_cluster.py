@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from distributed import Client
 
 import xmig
 from tests.tables import random_table
@@ -19,13 +19,8 @@ pytestmark = pytest.mark.filterwarnings(
 
 
 @pytest.fixture(scope="module")
-def client():
-    xmig.fit_offset(OFFSET, 1)  # Compile once, not in each worker.
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster) as own,
-    ):
+def client(cluster):
+    with Client(cluster) as own:
         yield own
 
 

@@ -132,7 +132,7 @@ def test_no_convergence_says_where():
 
 
 def test_a_conflict_that_cannot_be_proved_is_reported_as_a_stall(monkeypatch):
-    monkeypatch.setattr("xmig._engine.conflicts._checked", lambda *_: None)
+    monkeypatch.setattr("xmig._engine.rescue.proofs._checked", lambda *_: None)
     with pytest.raises(
         xmig.ConvergenceError, match=r"stalled after \d+ iterations: \w+ '[AB]' has"
     ):

@@ -6,6 +6,7 @@
 import dataclasses
 import inspect
 import json
+from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 import numpy as np
@@ -86,9 +87,10 @@ def commands(command=None, name="xmig"):
     command = command or typer.main.get_command(app)
     given = {}
     for each in command.params:
+        plain = str(each.default) if isinstance(each.default, Path) else each.default
         is_flag = each.param_type_name == "option"
         about = {"kind": "flag" if is_flag else "argument"}
-        about |= {} if each.required else {"default": repr(each.default)}
+        about |= {} if each.required else {"default": repr(plain)}
         about |= {"words": 0 if is_flag and each.is_flag else each.nargs}
         declared = inspect.signature(command.callback).parameters[each.name].annotation
         if literals := [kind for kind in get_args(declared) if get_origin(kind) is Literal]:

@@ -7,10 +7,10 @@ import xarray as xr
 
 from xmig import _describe
 from xmig._accessor.base import Methods, documented_as
+from xmig._core.notation import Model
+from xmig._core.structural_zeros import StructuralZeros
 from xmig._describe.codings import Coding
 from xmig._describe.goodness import Dims
-from xmig._describe.loglinear import StructuralZeros
-from xmig._notation import Model
 
 
 class Describing(Methods):

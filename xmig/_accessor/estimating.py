@@ -7,9 +7,11 @@ import xarray as xr
 
 from xmig import _estimate
 from xmig._accessor.base import Methods, documented_as
-from xmig._estimate.regression import Covariates
+from xmig._core.covariates import Covariates
+from xmig._core.labels import Labelled
+from xmig._core.notation import Model
+from xmig._core.structural_zeros import StructuralZeros
 from xmig._fitting import Margins, Reconcile
-from xmig._labels import Labelled
 
 
 class Estimating(Methods):
@@ -105,4 +107,16 @@ class Estimating(Methods):
             reconcile=reconcile,
             tol=tol,
             max_iter=max_iter,
+        )
+
+    @documented_as(_estimate.fit_gravity)
+    def fit_gravity(
+        self,
+        covariates: Covariates,
+        model: Model | None = None,
+        *,
+        structural_zeros: StructuralZeros = "auto",
+    ) -> xr.Dataset:
+        return _estimate.fit_gravity(
+            self._table, covariates, model, structural_zeros=structural_zeros
         )

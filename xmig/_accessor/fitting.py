@@ -8,10 +8,10 @@ import xarray as xr
 
 from xmig import _fitting
 from xmig._accessor.base import Methods, documented_as
+from xmig._core.labels import Labelled
+from xmig._core.notation import Model
 from xmig._fitting.given import Margins
 from xmig._fitting.offset import Reconcile
-from xmig._labels import Labelled
-from xmig._notation import Model
 
 
 class Fitting(Methods):

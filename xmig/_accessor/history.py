@@ -7,12 +7,12 @@ import xarray as xr
 
 from xmig import _history
 from xmig._accessor.base import Methods, documented_as
-from xmig._describe.loglinear import StructuralZeros
-from xmig._estimate.regression import Covariates
+from xmig._core.covariates import Covariates
+from xmig._core.notation import Model
+from xmig._core.periods import PERIOD
+from xmig._core.structural_zeros import StructuralZeros
 from xmig._fitting import Margins, Reconcile
 from xmig._history.offset import Amount
-from xmig._history.past import PERIOD
-from xmig._notation import Model
 
 
 class History(Methods):
@@ -95,16 +95,4 @@ class History(Methods):
             reconcile=reconcile,
             tol=tol,
             max_iter=max_iter,
-        )
-
-    @documented_as(_history.fit_gravity)
-    def fit_gravity(
-        self,
-        covariates: Covariates,
-        model: Model | None = None,
-        *,
-        structural_zeros: StructuralZeros = "auto",
-    ) -> xr.Dataset:
-        return _history.fit_gravity(
-            self._table, covariates, model, structural_zeros=structural_zeros
         )

@@ -14,9 +14,9 @@ from xmig._cli.file_options import pairs
 from xmig._cli.messages import warn
 from xmig._cli.progress import Meter
 from xmig._cli.sources import Source
-from xmig._errors import XmigError
-from xmig._extras import require
-from xmig._phrases import listed, suggestion
+from xmig._core.errors import XmigError
+from xmig._core.phrases import listed, suggestion
+from xmig._runtime.extras import require
 
 CONNECT_SECONDS = 10
 UNWATCHED_SECONDS = 0.5

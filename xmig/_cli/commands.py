@@ -15,8 +15,8 @@ from typer.core import TyperCommand
 from xmig._cli.file_options import FILE_OPTIONS, flag_of
 from xmig._cli.messages import Flags, reporting, warn
 from xmig._cli.sources import Source, source
-from xmig._errors import XmigError
-from xmig._io.atomic import replacing
+from xmig._core.errors import XmigError
+from xmig._io.writing.atomic import replacing
 
 _WORDS = "xmig.words"
 _REMEDIES = {

@@ -14,8 +14,8 @@ from xmig._cli.commands import option, require_writable
 from xmig._cli.messages import warn
 from xmig._cli.progress import fitting
 from xmig._cli.terminal import line, show_frame
-from xmig._errors import XmigError
-from xmig._labels import DESTINATION, ORIGIN
+from xmig._core.errors import XmigError
+from xmig._core.labels import DESTINATION, ORIGIN
 
 FOLDER = Path("xmig-demo")
 _ESTIMATE = "estimate.nc"

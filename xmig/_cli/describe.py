@@ -24,9 +24,9 @@ from xmig._cli.output import Outlet
 from xmig._cli.progress import fitting, working
 from xmig._cli.sources import Source
 from xmig._cli.terminal import show_frame, show_variables
-from xmig._errors import LabelError
-from xmig._io.labelling import label_position
-from xmig._phrases import listed, suggestion
+from xmig._core.errors import LabelError
+from xmig._core.phrases import listed, suggestion
+from xmig._io.tables.labelling import label_position
 
 Observed = Annotated[Source, file_argument("OBSERVED", "The observed flows.")]
 Estimate = Annotated[Source, file_argument("ESTIMATE", "Their estimate.")]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from xmig._errors import XmigError
+from xmig._core.errors import XmigError
 
 READING = "Reading (each is for the file before it; before every file, it is for all)"
 PREPARING = "After reading (placed in the same way)"

@@ -16,13 +16,13 @@ from xmig._cli.commands import Output, OutputLayout, check_output, file_argument
 from xmig._cli.output import Outlet
 from xmig._cli.sources import Source
 from xmig._cli.terminal import show_array, show_facts, show_frame, show_variables
+from xmig._core.errors import XmigError
+from xmig._core.labels import PAIR
+from xmig._core.phrases import counted, listed
 from xmig._describe.outline import outline
-from xmig._errors import XmigError
-from xmig._io.names import VALUE, meaning
-from xmig._io.netcdf import Saved, open_netcdf
+from xmig._io.netcdf.files import Saved, open_netcdf
 from xmig._io.options import Recognised
-from xmig._labels import PAIR
-from xmig._phrases import counted, listed
+from xmig._io.vocabulary import VALUE, meaning
 
 Read = TypeVar("Read")
 

@@ -28,10 +28,10 @@ from xmig._cli.output import Outlet, failures
 from xmig._cli.progress import fitting
 from xmig._cli.sources import Source
 from xmig._cli.terminal import show_array
-from xmig._errors import LabelError, XmigError
-from xmig._io.atomic import replacing
-from xmig._labels import AGE, DESTINATION, ORIGIN, PAIR, REGION, require_dims
-from xmig._tables import is_lazy
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, REGION, require_dims
+from xmig._core.storage import is_lazy
+from xmig._io.writing.atomic import replacing
 
 _BAND = "age_band"
 _DIAGNOSTICS = ["converged", "iterations", "max_error", "reason"]

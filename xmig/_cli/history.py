@@ -12,8 +12,8 @@ from xmig._cli.messages import say, warn
 from xmig._cli.output import Outlet, reasons_in
 from xmig._cli.progress import fitting
 from xmig._cli.terminal import line, show_frame
-from xmig._history.past import PERIOD
-from xmig._phrases import counted, listed
+from xmig._core.periods import PERIOD
+from xmig._core.phrases import counted, listed
 
 Along = Annotated[str | None, option("DIM", "The dimension of the past tables, if not period.")]
 Pooling = Annotated[

@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from xmig._errors import XmigError, XmigWarning
+from xmig._core.errors import XmigError, XmigWarning
 
 REFUSED, INCOMPLETE, INTERRUPTED, CLOSED_PIPE, TERMINATED = 1, 3, 130, 141, 143
 

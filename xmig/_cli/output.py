@@ -18,11 +18,11 @@ import xmig
 from xmig._cli.messages import respelt, say
 from xmig._cli.progress import working
 from xmig._cli.sources import Source
-from xmig._errors import XmigError
-from xmig._extras import require
-from xmig._io.netcdf import Saved
-from xmig._io.writing import format_of
-from xmig._phrases import SHOWN, cell
+from xmig._core.errors import XmigError
+from xmig._core.phrases import SHOWN, cell
+from xmig._io.netcdf.files import Saved
+from xmig._io.writing.writer import format_of
+from xmig._runtime.extras import require
 
 _EXTRAS = {
     "xlsx": ("xlsxwriter", "excel", "Writing a workbook"),

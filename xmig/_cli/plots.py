@@ -16,10 +16,10 @@ from xmig._cli.messages import say
 from xmig._cli.progress import working
 from xmig._cli.schedule import MaxAge, Width
 from xmig._cli.sources import Source
-from xmig._errors import XmigError
-from xmig._extras import require
-from xmig._io.atomic import replacing
-from xmig._labels import PAIR
+from xmig._core.errors import XmigError
+from xmig._core.labels import PAIR
+from xmig._io.writing.atomic import replacing
+from xmig._runtime.extras import require
 
 Picture = Annotated[Path, option("FILE", "A .png, .svg or .pdf file.", "--output", "-o")]
 Title = Annotated[str | None, option("TEXT", "A heading for the plot.")]

@@ -17,8 +17,8 @@ from xmig._cli.output import Outlet, failures
 from xmig._cli.progress import fitting
 from xmig._cli.sources import Source
 from xmig._cli.terminal import line, show_frame, spelt
-from xmig._errors import XmigError
-from xmig._labels import AGE
+from xmig._core.errors import XmigError
+from xmig._core.labels import AGE
 
 Width = Annotated[
     float | None, option("YEARS", "The width of age groups that are named by their first age.")

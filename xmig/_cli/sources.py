@@ -12,12 +12,11 @@ import xmig
 from xmig._cli.file_options import FILE_OPTIONS, PREPARING, flag_of, pairs
 from xmig._cli.messages import respelt
 from xmig._cli.progress import working
-from xmig._errors import ReadError, XmigError
-from xmig._io.labelling import label_position
-from xmig._io.netcdf import Chunks
-from xmig._io.options import Options, Recognised
-from xmig._io.recognising import recognise
-from xmig._labels import PAIR, require_dims
+from xmig._core.errors import ReadError, XmigError
+from xmig._core.labels import PAIR, require_dims
+from xmig._io.options import Chunks, Options, Recognised
+from xmig._io.pipeline import recognise
+from xmig._io.tables.labelling import label_position
 
 _FLOWS_ONLY = ("origin", "destination", "square", "sparse", "migrants")
 _TOTALS_ONLY = ("dim", "band_ages")

@@ -14,8 +14,8 @@ from rich.table import Table
 from rich.text import Text
 
 from xmig._cli.messages import printable
-from xmig._labels import AGE, DESTINATION, ORIGIN
-from xmig._tables import is_sparse
+from xmig._core.labels import AGE, DESTINATION, ORIGIN
+from xmig._core.storage import is_sparse
 
 MOST_ROWS, FIRST_ROWS = 110, 20
 _MOST_COLUMNS = 60

@@ -1,11 +1,17 @@
-"""Describing a table of flows."""
+"""Describing a table of flows.
 
-from xmig._describe.codings import compare_components, components, from_components
+``codings`` has the components, ``stayers`` the diagonal and the summary, ``goodness`` the scores
+and ``loglinear`` the models, whose degrees of freedom come from ``rank`` and ``elimination``.
+``outline`` says in words what a table holds.
+"""
+
+from xmig._describe.codings import IF_NAN, compare_components, components, from_components
 from xmig._describe.goodness import goodness_of_fit
 from xmig._describe.loglinear import compare_models, fit_loglinear
 from xmig._describe.stayers import migrants, summary, with_status
 
 __all__ = [
+    "IF_NAN",
     "compare_components",
     "compare_models",
     "components",

@@ -10,12 +10,12 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from xmig._describe.cells import Check, checked, first_cell, known_label
-from xmig._errors import LabelError, XmigError
-from xmig._labels import PAIR, align, labels_of, require_dims
-from xmig._notation import LETTERS, Term, parse_model, term_name
-from xmig._phrases import cell, counted, listed, quoted, suggestion
-from xmig._tables import fresh, require_dense
+from xmig._core.checked import Check, checked, first_cell, known_label
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import PAIR, align, labels_of, require_dims
+from xmig._core.notation import LETTERS, Term, parse_model, term_name
+from xmig._core.phrases import cell, counted, listed, quoted, suggestion
+from xmig._core.storage import fresh, require_dense
 
 Coding = Literal["total", "corner", "geometric"]
 

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._tables import require_memory
+from xmig._runtime.memory import require_memory
 
 Ints = NDArray[np.int64]
 Step = tuple[Ints, Ints]

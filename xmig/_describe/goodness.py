@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from xmig._describe.cells import checked, coords_over
-from xmig._errors import LabelError
-from xmig._labels import PAIR, align, match_dim, require_dims
-from xmig._notation import LETTERS
-from xmig._phrases import listed
-from xmig._tables import fresh, is_lazy, is_sparse, require_memory, sparse_cells
+from xmig._core.arrays import Floats
+from xmig._core.checked import checked, coords_over
+from xmig._core.errors import LabelError
+from xmig._core.labels import PAIR, align, match_dim, require_dims
+from xmig._core.notation import LETTERS
+from xmig._core.phrases import listed
+from xmig._core.storage import fresh, is_lazy, is_sparse, sparse_cells
+from xmig._runtime.memory import require_memory
 
 Dims = str | Sequence[Hashable] | EllipsisType | None
-Floats = NDArray[np.float64]
 
 _OBSERVED, _FITTED = "the observed table", "the fitted table"
 _N_SUMS = 9

@@ -1,23 +1,28 @@
 """Unsaturated log-linear models, and their comparison."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._describe.cells import first_cell, in_memory, spread_over, within
+from xmig._core.checked import first_cell, in_memory, spread_over, within
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, PAIR, diagonal, require_dims
+from xmig._core.notation import (
+    Model,
+    Term,
+    kept_dims,
+    model_name,
+    model_terms,
+)
+from xmig._core.phrases import cell
+from xmig._core.storage import fresh
+from xmig._core.structural_zeros import StructuralZeros, structural_mask
 from xmig._describe.goodness import goodness_of_fit
 from xmig._describe.rank import design_rank
-from xmig._errors import LabelError, XmigError
 from xmig._fitting import fit_offset, margins
-from xmig._labels import AGE, MIGRANT, NONMIGRANT, PAIR, STATUS, diagonal, require_dims
-from xmig._notation import LETTERS, Model, Term, parse_model, term_name
-from xmig._phrases import cell, quoted
-from xmig._tables import fresh
-
-StructuralZeros = Literal["auto", "diagonal"] | xr.DataArray | None
 
 _BY_AGE = ("O, D, A", "OD, A", "OA, D", "DA, O", "OD, OA", "OD, DA", "OA, DA", "OD, OA, DA")
 
@@ -140,23 +145,6 @@ def compare_models(
     return rows.to_dataframe(["model", *sample.kept])
 
 
-def model_terms(model: Model, table: xr.DataArray) -> list[Term]:
-    """Return a model's terms, which may name a table's dimensions and groupings."""
-    groups = [name for name, coord in table.coords.items() if coord.ndim]
-    return parse_model(model, dict.fromkeys([*table.dims, *groups]))
-
-
-def model_name(terms: list[Term]) -> str:
-    """Spell a model as the papers do."""
-    return ", ".join(map(term_name, terms))
-
-
-def kept_dims(table: xr.DataArray, terms: list[Term]) -> list[Hashable]:
-    """Return the dimensions that are fitted a label at a time: those with no letter or term."""
-    named = {dim for term in terms for name in term for dim in table[name].dims}
-    return [dim for dim in table.dims if dim not in named and dim not in LETTERS.values()]
-
-
 def _named_models(
     models: Sequence[Model] | Mapping[str, Model] | None, table: xr.DataArray
 ) -> dict[str, list[Term]]:
@@ -189,46 +177,6 @@ def _sample(
         _refuse_stayers_without_room(counts, given)
         weights = weights * given
     return _Sample(counts, weights, unknown, kept)
-
-
-def structural_mask(
-    table: xr.DataArray, zeros: StructuralZeros, kept: list[Hashable]
-) -> xr.DataArray:
-    """Return the mask of structural zeros, over as few dimensions as will do."""
-    if isinstance(zeros, xr.DataArray):
-        mask = within(zeros, table, "the structural zeros").as_numpy()
-        if mask.dtype != bool:
-            raise XmigError(
-                f"The structural zeros are of type {mask.dtype}. Give True for the cells to leave "
-                "out, as in structural_zeros=(table == 0)."
-            )
-        return mask
-    if zeros is not None and not (isinstance(zeros, str) and zeros in ("auto", "diagonal")):
-        given = quoted(zeros) if isinstance(zeros, str) else f"a {type(zeros).__name__}"
-        raise XmigError(
-            f"Cannot use {given} as structural zeros. Give 'auto', 'diagonal', a boolean "
-            "DataArray or None."
-        )
-    if zeros is None or (zeros == "auto" and not set(PAIR) <= set(table.dims)):
-        return xr.DataArray(False)
-    stayers = diagonal(table)
-    if zeros == "diagonal":
-        return stayers | _misplaced(table, stayers, kept)
-    return _if_empty(stayers, table, kept) | _misplaced(table, stayers, kept)
-
-
-def _misplaced(table: xr.DataArray, stayers: xr.DataArray, kept: list[Hashable]) -> xr.DataArray:
-    """Return the cells whose status contradicts their place, if all are empty."""
-    if STATUS not in table.dims or set(table.get_index(STATUS)) != {MIGRANT, NONMIGRANT}:
-        return xr.DataArray(False)
-    status = table[STATUS].reset_coords(drop=True)
-    return _if_empty(stayers == (status == MIGRANT), table, kept)
-
-
-def _if_empty(cells: xr.DataArray, table: xr.DataArray, kept: list[Hashable]) -> xr.DataArray:
-    """Return a mask, cleared for each independent problem that has someone in its cells."""
-    filled = (cells & (table > 0)).any([dim for dim in table.dims if dim not in kept])
-    return cells & ~filled.reset_coords(drop=True) if filled.any() else cells
 
 
 def _refuse_stayers_without_room(counts: xr.DataArray, offset: xr.DataArray) -> None:

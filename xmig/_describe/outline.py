@@ -5,13 +5,13 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xmig._ages import parse_age
+from xmig._core.ages import parse_age
+from xmig._core.errors import XmigError
+from xmig._core.labels import AGE, PAIR, diagonal_positions
+from xmig._core.notation import LETTERS
+from xmig._core.phrases import counted, listed, nearest, number, quoted, size
+from xmig._core.storage import is_lazy, is_sparse, sparse_cells
 from xmig._describe.stayers import stored_stayers
-from xmig._errors import XmigError
-from xmig._labels import AGE, PAIR, diagonal_positions
-from xmig._notation import LETTERS
-from xmig._phrases import counted, listed, nearest, number, quoted, size
-from xmig._tables import is_lazy, is_sparse, sparse_cells
 
 _LETTER_OF = {dim: letter for letter, dim in LETTERS.items()}
 

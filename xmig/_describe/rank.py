@@ -9,11 +9,10 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from xmig._core.arrays import Mask
 from xmig._describe.elimination import Grid, rank_by_elimination
 
-Mask = NDArray[np.bool_]
 Axes = frozenset[int]
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmig._describe.cells import checked, coords_over
-from xmig._errors import LabelError
-from xmig._labels import (
+from xmig._core.checked import checked, coords_over
+from xmig._core.errors import LabelError
+from xmig._core.labels import (
     DESTINATION,
     MIGRANT,
     NONMIGRANT,
@@ -20,7 +20,7 @@ from xmig._labels import (
     diagonal_positions,
     require_dims,
 )
-from xmig._tables import fresh, is_lazy, is_sparse, sparse_cells
+from xmig._core.storage import fresh, is_lazy, is_sparse, sparse_cells
 
 
 def migrants(flows: xr.DataArray) -> xr.DataArray:

@@ -8,8 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._engine.dense import sweep_dense
-from xmig._engine.layout import Packing, in_turn, lay_out_cells
 from xmig._engine.margin import (
     Axes,
     Cells,
@@ -20,10 +18,12 @@ from xmig._engine.margin import (
     cells_within,
     place_of,
 )
-from xmig._engine.rescue import Conflict, Shortfall, Solved, rescue
-from xmig._engine.solver import PATIENCE, Stack, run
-from xmig._engine.steps import BEGIN
-from xmig._tables import memory_limit
+from xmig._engine.rescue.verdict import Conflict, Shortfall, Solved, rescue
+from xmig._engine.sweep.dense import sweep_dense
+from xmig._engine.sweep.launch import PATIENCE, Stack, run
+from xmig._engine.sweep.layout import Packing, in_turn, lay_out_cells
+from xmig._engine.sweep.step_codes import BEGIN
+from xmig._runtime.memory import memory_limit
 
 _RESCUE_BYTES_A_LEG = 80
 

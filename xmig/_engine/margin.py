@@ -142,3 +142,11 @@ def cells_within(cells: Cells, place: Sequence[slice]) -> Cells:
             inside &= (along >= part.start) & (along < part.stop)
     at = [along[inside] - (part.start or 0) for along, part in zip(cells.at, place, strict=True)]
     return Cells(tuple(at), cells.values[inside])
+
+
+def net_scale(net: Any, mean_region: Any) -> Any:
+    """Return what a miss of a net total is relative to, given the people in a mean region.
+
+    A net total can be zero, so the scale has a floor. The kernels compile this same function.
+    """
+    return np.maximum(np.abs(net), 1e-3 * mean_region)

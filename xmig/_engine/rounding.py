@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._engine.margin import Floats, Ints
-from xmig._engine.threads import checkpoint
+from xmig._runtime.threads import checkpoint
 
 # Each round may turn the cells that are at least this far from a whole number.
 _ROUNDS = (0.45, 0.35, 0.25, 0.15, 0.05, 0.01, 1e-3, 1e-6, 0.0)

@@ -13,11 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._engine.fit import BadCells, Fit, Task, TooLarge, recover_dense
-from xmig._engine.layout import Layout, Work, board_for, lay_out, scratch_for, strides_in, work_for
 from xmig._engine.margin import Cells, Floats, Ints, cells_within, part_of, place_of
-from xmig._engine.plan import Walk, choose_walk
-from xmig._engine.solver import PATIENCE, Stack
-from xmig._engine.steps import ADVANCE, BEGIN, BUILD, FINISH, MEASURE, SWEEP
+from xmig._engine.sweep.launch import PATIENCE, Stack
+from xmig._engine.sweep.layout import (
+    Layout,
+    Work,
+    board_for,
+    lay_out,
+    scratch_for,
+    strides_in,
+    work_for,
+)
+from xmig._engine.sweep.plan import Walk, choose_walk
+from xmig._engine.sweep.step_codes import ADVANCE, BEGIN, BUILD, FINISH, MEASURE, SWEEP
 
 Place = tuple[slice, ...]
 

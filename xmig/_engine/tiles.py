@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._engine.margin import Axes, Floats
-from xmig._engine.threads import run_all
+from xmig._runtime.threads import run_all
 
 _TILE_CELLS = 2**16
 

@@ -1,5 +1,10 @@
-"""The papers' methods of estimation."""
+"""Estimating flows from one table, or from none: the papers' methods and the gravity model.
 
+Each module is a method, but for three that they share: ``least_squares`` and ``poisson`` are the
+regressions, and ``levels`` checks that margins set a table's level.
+"""
+
+from xmig._estimate.gravity import fit_gravity, gravity_pattern
 from xmig._estimate.gross_flows import estimate_gross_flows
 from xmig._estimate.infants import estimate_from_infants
 from xmig._estimate.judgement import adjust
@@ -13,8 +18,10 @@ __all__ = [
     "compare_reports",
     "estimate_from_infants",
     "estimate_gross_flows",
+    "fit_gravity",
     "fit_partial",
     "fit_reference_region",
+    "gravity_pattern",
     "interaction_ratios",
     "regress_ratios",
     "scale_reports",

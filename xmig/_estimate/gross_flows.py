@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._describe.cells import first_cell, first_place, spread_over, within
-from xmig._errors import LabelError, XmigError, XmigWarning
-from xmig._estimate.regression import least_squares, named_covariates
-from xmig._labels import DESTINATION, ORIGIN, REGION, Labelled, as_array, require_dims
-from xmig._phrases import cell, counted, listed, number, quoted
-from xmig._tables import check_cells, fresh
+from xmig._core.checked import first_cell, first_place, spread_over, within
+from xmig._core.covariates import named_covariates
+from xmig._core.errors import LabelError, XmigError, XmigWarning
+from xmig._core.labels import DESTINATION, ORIGIN, REGION, Labelled, as_array, require_dims
+from xmig._core.phrases import cell, counted, listed, number, quoted
+from xmig._core.storage import check_cells, fresh
+from xmig._estimate.least_squares import least_squares
 
 _PLACES: tuple[Hashable, ...] = (REGION, "country", ORIGIN, DESTINATION)
 _BALANCES = ("mean", "emigration", "immigration", None)

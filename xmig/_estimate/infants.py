@@ -2,12 +2,12 @@
 
 import xarray as xr
 
+from xmig._core.checked import checked
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, NONMIGRANT, PAIR, STATUS, require_dims
 from xmig._describe import with_status
-from xmig._describe.cells import checked
-from xmig._errors import LabelError, XmigError
 from xmig._estimate.levels import require_level
 from xmig._fitting import Margins, Reconcile, as_margins, fit_offset
-from xmig._labels import AGE, NONMIGRANT, PAIR, STATUS, require_dims
 
 _IF_NAN = "Zero a blank diagonal with xmig.migrants, and fill other cells with .fillna()."
 

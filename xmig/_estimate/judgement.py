@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._describe.cells import by_side, checked, known_label
-from xmig._errors import LabelError, XmigError
-from xmig._labels import (
+from xmig._core.checked import by_side, checked, known_label
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import (
     DESTINATION,
     ORIGIN,
     PAIR,
@@ -19,8 +19,8 @@ from xmig._labels import (
     require_dims,
     require_unique,
 )
-from xmig._phrases import listed
-from xmig._tables import fresh, is_lazy, is_sparse, sparse_cells
+from xmig._core.phrases import listed
+from xmig._core.storage import fresh, is_lazy, is_sparse, sparse_cells
 
 
 def adjust(

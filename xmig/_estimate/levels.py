@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from xmig._describe.cells import first_cell
-from xmig._errors import XmigError
-from xmig._labels import align
-from xmig._phrases import cell
+from xmig._core.checked import first_cell
+from xmig._core.errors import XmigError
+from xmig._core.labels import align
+from xmig._core.phrases import cell
 
 
 def require_level(totals: Sequence[xr.DataArray]) -> None:

@@ -5,16 +5,17 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from xmig._core.checked import first_cell, in_memory, spread_over, within
+from xmig._core.covariates import Covariates, named_covariates
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import PAIR, as_array, diagonal, require_dims
+from xmig._core.notation import LETTERS
+from xmig._core.phrases import cell, listed, quoted, suggestion
+from xmig._core.storage import check_cells, fresh
 from xmig._describe import fit_loglinear, migrants
-from xmig._describe.cells import first_cell, in_memory, spread_over, within
-from xmig._errors import LabelError, XmigError
+from xmig._estimate.least_squares import least_squares
 from xmig._estimate.levels import require_level
-from xmig._estimate.regression import Covariates, least_squares, named_covariates
 from xmig._fitting import Margins, Reconcile, as_margins, fit_offset
-from xmig._labels import PAIR, as_array, diagonal, require_dims
-from xmig._notation import LETTERS
-from xmig._phrases import cell, listed, quoted, suggestion
-from xmig._tables import check_cells, fresh
 
 _METHODS = ("hold", "ratios")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._describe.cells import (
+from xmig._core.checked import (
     by_side,
     first_cell,
     first_place,
@@ -15,10 +15,10 @@ from xmig._describe.cells import (
     known_label,
     require_no_slip,
 )
-from xmig._errors import InconsistentMarginsError, LabelError, XmigError
-from xmig._labels import DESTINATION, ORIGIN, PAIR, Labelled, align, require_dims
-from xmig._phrases import cell, listed, number, quoted
-from xmig._tables import fresh
+from xmig._core.errors import InconsistentMarginsError, LabelError, XmigError
+from xmig._core.labels import DESTINATION, ORIGIN, PAIR, Labelled, align, require_dims
+from xmig._core.phrases import cell, listed, number, quoted
+from xmig._core.storage import fresh
 
 _IF_NAN = "Every flow of the reference region is needed; for fewer, use xmig.fit_partial."
 

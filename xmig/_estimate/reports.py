@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._describe.cells import in_memory, within
-from xmig._errors import XmigError
+from xmig._core.checked import in_memory, within
+from xmig._core.errors import XmigError
+from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal, require_dims
+from xmig._core.phrases import listed, quoted, suggestion
+from xmig._core.storage import fresh
 from xmig._estimate.partial import expected_flows, known_cells
 from xmig._fitting import Margins, Reconcile, as_margins
-from xmig._labels import DESTINATION, ORIGIN, PAIR, diagonal, require_dims
-from xmig._phrases import listed, quoted, suggestion
-from xmig._tables import fresh
 
 _RECEIVER, _SENDER = "the receivers' reports", "the senders' reports"
 _PREFERENCES = ("receiver", "sender", "mean")

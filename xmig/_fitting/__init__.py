@@ -1,4 +1,10 @@
-"""Labels to axes: the checks, the fit and its diagnosis."""
+"""Labels to axes: the checks, the fit and its diagnosis.
+
+``offset`` is the entry. It has ``pose`` make a ``problem`` of what is ``given``, on the axes of a
+``frame``, with ``fixed`` cells, ``net`` migration or a ``sparse_offset``. ``solve`` (or ``lazy``)
+prepares its ``totals``, checks their ``agreement`` and calls the engine; ``results`` labels a
+solution and ``explain`` a failure. ``sums``, ``bands`` and ``integers`` are public helpers.
+"""
 
 from xmig._fitting.bands import band_ages
 from xmig._fitting.given import Margins as Margins

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from xmig._core.errors import InconsistentMarginsError
+from xmig._core.labels import DESTINATION
+from xmig._core.phrases import cell, listed, number
 from xmig._engine.fit import Task, fit_dense
-from xmig._engine.layout import NET_FLOOR
-from xmig._engine.margin import Axes, Cells, Margin
+from xmig._engine.margin import Axes, Cells, Margin, net_scale
 from xmig._engine.overlap import add_up, follows_from, seen_from, shared_by
-from xmig._errors import InconsistentMarginsError
 from xmig._fitting.problem import Failures, Problem, problems_with
-from xmig._labels import DESTINATION
-from xmig._phrases import cell, listed, number
 
 _EXACT, _FITTED = 1e-13, 1e-12
 _REMEDY = (
@@ -153,7 +152,7 @@ def balanced_net(problem: Problem, net: Margin, slack: float | None, failures: F
     axis = problem.dims.index(DESTINATION)
     excess, size = net.totals.sum(axis, keepdims=True), abs(net.totals).sum(axis, keepdims=True)
     if slack is not None and (abs(excess) > slack * size).any():
-        apart = abs(excess) > slack * np.fmax(size, NET_FLOOR * _level(problem) / excess.size)
+        apart = abs(excess) > slack * net_scale(size, _level(problem) / excess.size)
         for b in problems_with(apart, problem.batch):
             place = problem.place(b)
             one = problem.constraints_within(place)

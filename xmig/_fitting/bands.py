@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._ages import AgeSpan, age_spans
-from xmig._errors import LabelError, XmigError
-from xmig._labels import AGE, labels_of, require_dims
-from xmig._phrases import listed, plain, quoted
+from xmig._core.ages import AgeSpan, age_spans
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, labels_of, require_dims
+from xmig._core.phrases import listed, plain, quoted
 
 
 def band_ages(

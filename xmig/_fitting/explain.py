@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xmig._core.errors import ConvergenceError, InfeasibleError
+from xmig._core.labels import DESTINATION, ORIGIN
+from xmig._core.phrases import SHOWN, counted, listed, number, quoted
 from xmig._engine.fit import TooLarge
 from xmig._engine.margin import Floats
-from xmig._engine.rescue import Conflict, Shortfall
-from xmig._errors import ConvergenceError, InfeasibleError
+from xmig._engine.rescue.verdict import Conflict, Shortfall
 from xmig._fitting.problem import Options, Problem
-from xmig._labels import DESTINATION, ORIGIN
-from xmig._phrases import SHOWN, counted, listed, number, quoted
 
 _VERBS = {ORIGIN: ("send", "send"), DESTINATION: ("receive", "take")}
 _NET = (

@@ -6,16 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._engine.layout import NET_FLOOR
-from xmig._engine.margin import Cells, Floats, Margin, sum_cells
-from xmig._engine.threads import run_all
+from xmig._core.errors import InfeasibleError, LabelError, XmigError
+from xmig._core.labels import as_array, find, require_unique
+from xmig._core.phrases import cell, listed, number, suggestion
+from xmig._core.storage import is_sparse, require_numbers
+from xmig._engine.margin import Cells, Floats, Margin, net_scale, sum_cells
 from xmig._engine.tiles import tiles
-from xmig._errors import InfeasibleError, LabelError, XmigError
 from xmig._fitting.frame import Frame, in_order
 from xmig._fitting.problem import Failures, Problem, problems_with
-from xmig._labels import as_array, find, require_unique
-from xmig._phrases import cell, listed, number, suggestion
-from xmig._tables import is_sparse, require_numbers
+from xmig._runtime.threads import run_all
 
 WHAT = "the table of fixed cells"
 _ROUNDING = 1e-13
@@ -119,7 +118,7 @@ def less_fixed(
             left[left < 0] = 0
         else:
             moves = (sum_cells(Margin(left, margin.axes, leg), cells) for leg in margin.legs)
-            sizes = np.maximum(abs(margin.totals), NET_FLOOR * sum(moves))
+            sizes = net_scale(margin.totals, sum(moves))
         margins.append(
             margin._replace(totals=np.where(abs(left) <= _ROUNDING * sizes, 0, left), sizes=sizes)
         )

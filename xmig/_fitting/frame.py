@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._ages import parse_age
+from xmig._core.ages import parse_age
+from xmig._core.errors import LabelError
+from xmig._core.labels import AGE, find, labels_of, match_dim, positions, require_labels
+from xmig._core.phrases import counted, listed, nearest, quoted
+from xmig._core.storage import is_sparse, require_numbers
 from xmig._engine.margin import Ints, Margin
-from xmig._errors import LabelError
 from xmig._fitting.problem import Term
-from xmig._labels import AGE, find, labels_of, match_dim, positions, require_labels
-from xmig._phrases import counted, listed, nearest, quoted
-from xmig._tables import is_sparse, require_memory, require_numbers
+from xmig._runtime.memory import require_memory
 
 
 class Frame:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._errors import LabelError, XmigError
-from xmig._labels import AGE, PAIR, REGION, Labelled, as_array
-from xmig._phrases import quoted, suggestion
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, PAIR, REGION, Labelled, as_array
+from xmig._core.phrases import quoted, suggestion
 
 OneMargin = xr.DataArray | pd.Series | float
 Margins = OneMargin | Iterable[OneMargin] | Mapping[str, Labelled]

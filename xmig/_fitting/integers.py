@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmig._core.errors import XmigError
+from xmig._core.labels import PAIR, require_dims
+from xmig._core.storage import check_cells, fresh, is_lazy, is_sparse, sparse_cells
 from xmig._engine.margin import cell_index
 from xmig._engine.rounding import round_cells
-from xmig._errors import XmigError
-from xmig._labels import PAIR, require_dims
-from xmig._tables import check_cells, fresh, is_lazy, is_sparse, sparse_cells
 
 _CELLS_AT_ONCE = 2**20
 _IF_NAN = "Unknown cells cannot be rounded: estimate them first, or use .fillna(0)."

@@ -16,13 +16,13 @@ import numpy as np
 
 from xmig._engine.margin import Cells, part_of
 from xmig._engine.streamed import Order, Reply, Stream, build_chunk
-from xmig._engine.threads import alone
 from xmig._engine.tiles import places
 from xmig._fitting.fixed import known_cells
 from xmig._fitting.pose import require_room
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.solve import Solution, record_failures, report, solve, task_for
 from xmig._fitting.totals import prepare
+from xmig._runtime.threads import alone
 
 Chunks = tuple[tuple[int, ...], ...]
 

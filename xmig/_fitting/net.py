@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmig._core.errors import LabelError
+from xmig._core.labels import DESTINATION, ORIGIN, PAIR, REGION, Labelled, as_array, require_dims
+from xmig._core.phrases import listed
 from xmig._engine.margin import Ints, Margin
-from xmig._errors import LabelError
 from xmig._fitting.frame import Frame, pose_margin
 from xmig._fitting.problem import Term
-from xmig._labels import DESTINATION, ORIGIN, PAIR, REGION, Labelled, as_array, require_dims
-from xmig._phrases import listed
 
 WHAT = "the net migration"
 

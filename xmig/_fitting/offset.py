@@ -6,13 +6,13 @@ from typing import Literal
 import pandas as pd
 import xarray as xr
 
-from xmig._errors import XmigError
+from xmig._core.errors import XmigError
+from xmig._core.labels import Labelled
 from xmig._fitting.given import Margins
 from xmig._fitting.pose import pose, require_room
 from xmig._fitting.problem import Options, Problem
 from xmig._fitting.results import labelled_flows, labelled_report
 from xmig._fitting.solve import Solution, solve
-from xmig._labels import Labelled
 
 Reconcile = Literal["first", "mean"] | None
 

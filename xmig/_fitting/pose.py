@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import PAIR, Labelled, require_dims
+from xmig._core.storage import is_sparse, require_numbers, sparse_cells
 from xmig._engine.margin import Cells
-from xmig._errors import LabelError, XmigError
 from xmig._fitting.fixed import pose_fixed
 from xmig._fitting.frame import Frame, describe_margin, pose_margin
 from xmig._fitting.given import Margins, as_margins, one_way_margin
 from xmig._fitting.net import WHAT, as_net, pose_net
 from xmig._fitting.problem import Problem
-from xmig._labels import PAIR, Labelled, require_dims
-from xmig._tables import is_sparse, require_memory, require_numbers, sparse_cells
+from xmig._runtime.memory import require_memory
 
 
 class Posed(NamedTuple):

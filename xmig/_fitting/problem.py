@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmig._core.errors import XmigError
+from xmig._core.phrases import cell, plain
 from xmig._engine.margin import Axes, Cells, Floats, Margin, cells_within, place_of
-from xmig._errors import XmigError
-from xmig._phrases import cell, plain
 
 NET = "net"
 

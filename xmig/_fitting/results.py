@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmig._core.notation import term_name
 from xmig._engine.margin import Groups, Margin, spanned
 from xmig._fitting.pose import Posed
 from xmig._fitting.problem import NET, Options, Problem, Term
 from xmig._fitting.solve import Solution
-from xmig._notation import term_name
 
 
 def labelled_flows(posed: Posed, table: Any) -> xr.DataArray:

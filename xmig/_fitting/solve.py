@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from xmig._core.errors import XmigError
+from xmig._core.storage import check_cells
 from xmig._engine.fit import BadCells, Failure, Fit, Task, fit_dense, fit_sparse
 from xmig._engine.margin import Cells, Floats, cells_within, part_of
-from xmig._engine.rescue import Conflict
-from xmig._errors import XmigError
+from xmig._engine.rescue.verdict import Conflict
 from xmig._fitting.explain import infeasible, unconverged
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.sparse_offset import free_cells, to_sparse
 from xmig._fitting.totals import Totals, prepare
-from xmig._tables import check_cells
 
 IF_NAN = (
     "An offset cannot hold unknown cells. Use 0 where a move is impossible, or a guess, with "

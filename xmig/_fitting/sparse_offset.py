@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from xmig._engine.margin import Cells, cell_index
-from xmig._extras import require
 from xmig._fitting.problem import Problem
-from xmig._tables import require_memory
+from xmig._runtime.extras import require
+from xmig._runtime.memory import require_memory
 
 
 def free_cells(problem: Problem, fixed: Cells | None) -> Cells:

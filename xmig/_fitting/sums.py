@@ -5,20 +5,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmig._core.labels import labels_of, require_dims
+from xmig._core.notation import Model, Term, parse_model, term_name
+from xmig._core.storage import check_cells, fresh, is_lazy, is_sparse, require_numbers, sparse_cells
 from xmig._engine.margin import Cells, Floats, Margin, sum_cells
 from xmig._engine.tiles import places, tiles
 from xmig._fitting.frame import Frame, axis_for_groups
-from xmig._labels import labels_of, require_dims
-from xmig._notation import Model, Term, parse_model, term_name
-from xmig._tables import (
-    check_cells,
-    fresh,
-    is_lazy,
-    is_sparse,
-    require_memory,
-    require_numbers,
-    sparse_cells,
-)
+from xmig._runtime.memory import require_memory
 
 
 def margins(flows: xr.DataArray, model: Model) -> list[xr.DataArray]:

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from xmig._core.errors import XmigError, XmigWarning
+from xmig._core.storage import check_cells
 from xmig._engine.margin import Cells, Margin
 from xmig._engine.overlap import add_up, follows_from
-from xmig._errors import XmigError, XmigWarning
 from xmig._fitting.agreement import balanced_net, check_agreement, largest_gap, reconciled
 from xmig._fitting.fixed import fixed_cells, less_fixed
 from xmig._fitting.problem import Failures, Options, Problem, problems_with
-from xmig._tables import check_cells
 
 # Totals that differ by less are equal but for rounding, in double and in single precision.
 _ROUNDING, _FLOAT32_ROUNDING = 1e-12, 1e-6

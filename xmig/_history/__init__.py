@@ -1,8 +1,13 @@
-"""Learning from past tables: offsets, back-tests, gravity models and uncertainty."""
+"""Learning from past tables: offsets, back-tests and uncertainty.
+
+``past`` checks a history. ``offset`` learns its ``pattern``, one of the ``terms`` at a time, by
+``pooling`` periods that are put at the same ``levels``; ``noise`` stands in where the past is
+short. ``backtest`` scores offsets. ``simulate`` draws tables with the ``spread`` of the
+``past_misses``.
+"""
 
 from xmig._history.backtest import backtest
-from xmig._history.gravity import fit_gravity
-from xmig._history.offset import learn_offset
+from xmig._history.offset import Amount, learn_offset
 from xmig._history.simulate import simulate
 
-__all__ = ["backtest", "fit_gravity", "learn_offset", "simulate"]
+__all__ = ["Amount", "backtest", "learn_offset", "simulate"]

@@ -5,19 +5,21 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import xarray as xr
 
+from xmig._core.arrays import Floats, Mask
+from xmig._core.checked import coords_over
+from xmig._core.covariates import Covariates
+from xmig._core.errors import ConvergenceError, InfeasibleError, LabelError, XmigError
+from xmig._core.labels import require_dims
+from xmig._core.notation import Model, Term, model_name, model_terms
+from xmig._core.periods import PERIOD
+from xmig._core.phrases import listed, quoted
+from xmig._core.storage import fresh
+from xmig._core.structural_zeros import StructuralZeros
 from xmig._describe import goodness_of_fit
-from xmig._describe.cells import coords_over
-from xmig._describe.loglinear import StructuralZeros, model_name, model_terms
-from xmig._errors import ConvergenceError, InfeasibleError, LabelError, XmigError
-from xmig._estimate.regression import Covariates
+from xmig._estimate import gravity_pattern
 from xmig._fitting import fit_offset, margins
-from xmig._history.gravity import gravity_pattern
 from xmig._history.offset import Amount, Choices, learn
-from xmig._history.past import PERIOD, Floats, Mask, Past, as_past, possible_cells, stayer_cells
-from xmig._labels import require_dims
-from xmig._notation import Model, Term
-from xmig._phrases import listed, quoted
-from xmig._tables import fresh
+from xmig._history.past import Past, as_past, possible_cells, stayer_cells
 
 # Not "method", which .sel() would take for its own option, and so select nothing.
 METHOD = "offset"
@@ -176,6 +178,6 @@ def _gravity(past: Past, possible: Mask, learned: Floats, choices: Choices) -> F
     assert choices.covariates is not None
     stayers = stayer_cells(past, possible)
     if not stayers.any():
-        return gravity_pattern(past, possible, choices.covariates)
+        return gravity_pattern(past.tables, possible, choices.covariates)
     model = learn(past, choices._replace(pooling=0.0, shrinkage=np.inf)).to_numpy()
     return np.where(stayers, learned, model)

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from xmig._core.arrays import Floats, Mask
 from xmig._fitting import fit_offset, margins
-from xmig._history.past import Floats, Mask
 
 TRACE = 1e-6
 

@@ -7,7 +7,7 @@ standard error toward real differences, and so toward leaving the last table as 
 
 import numpy as np
 
-from xmig._history.past import Floats
+from xmig._core.arrays import Floats
 
 _ROUNDS = 40
 _OUTLIER = 25.0  # Squared errors count for at most this many variances.

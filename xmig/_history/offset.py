@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xmig._describe.loglinear import StructuralZeros
-from xmig._errors import XmigError
-from xmig._estimate.regression import Covariates
-from xmig._history.gravity import gravity_pattern
-from xmig._history.past import PERIOD, Floats, Mask, Past, as_past, possible_cells, stayer_cells
+from xmig._core.arrays import Floats, Mask
+from xmig._core.covariates import Covariates
+from xmig._core.errors import XmigError
+from xmig._core.labels import DESTINATION, ORIGIN, diagonal_positions
+from xmig._core.periods import PERIOD
+from xmig._core.phrases import listed, quoted, suggestion
+from xmig._core.storage import fresh
+from xmig._core.structural_zeros import StructuralZeros
+from xmig._estimate import gravity_pattern
+from xmig._history.past import Past, as_past, possible_cells, stayer_cells
 from xmig._history.pattern import learn_pattern
 from xmig._history.pooling import Setting
 from xmig._history.terms import Grouping, interactions
-from xmig._labels import DESTINATION, ORIGIN, diagonal_positions
-from xmig._phrases import listed, quoted, suggestion
-from xmig._tables import fresh
 
 Amount = float | Mapping[str, float] | None
 
@@ -123,7 +125,7 @@ def learn(past: Past, choices: Choices) -> xr.DataArray:
         )
     start = moves.astype(float)
     if choices.covariates is not None:
-        start = gravity_pattern(past, moves, choices.covariates)
+        start = gravity_pattern(past.tables, moves, choices.covariates)
     cells, settings = learn_pattern(tables, start, terms, choices.setting)
     if stayers.any():
         settings |= _add_stayers(cells, past, stayers, own_terms, choices)

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from xmig._core.arrays import Floats, Mask
 from xmig._history.levels import at_levels_of, informative, ratio, slice_totals
 from xmig._history.noise import counting_unit
-from xmig._history.past import Floats, Mask
 from xmig._history.pooling import Setting, choose, corrections, series_of
 from xmig._history.terms import Grouping
 

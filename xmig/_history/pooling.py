@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xmig._core.arrays import Floats
 from xmig._history.levels import ratio
 from xmig._history.noise import LEAST, drift_of_two, shrinkage_of_one
-from xmig._history.past import Floats
 
 _POOLINGS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 _TRIED = 10  # The latest periods on which settings are tried.

@@ -7,18 +7,21 @@ from numbers import Integral, Real
 import numpy as np
 import xarray as xr
 
-from xmig._describe.loglinear import StructuralZeros
-from xmig._errors import LabelError, XmigError, XmigWarning
-from xmig._estimate.regression import Covariates
+from xmig._core.arrays import Floats
+from xmig._core.covariates import Covariates
+from xmig._core.errors import LabelError, XmigError, XmigWarning
+from xmig._core.periods import PERIOD
+from xmig._core.phrases import counted, quoted
+from xmig._core.storage import fresh
+from xmig._core.structural_zeros import StructuralZeros
 from xmig._fitting import Margins, Reconcile, as_margins, fit_offset
 from xmig._fitting import margins as margins_of
-from xmig._history.errors import Spread, past_spread
 from xmig._history.offset import Amount, Choices, learn
-from xmig._history.past import PERIOD, Floats, Past, as_past
+from xmig._history.past import Past, as_past
+from xmig._history.past_misses import Spread, past_spread
 from xmig._history.spread import Source, shocked
 from xmig._history.terms import by_dims
-from xmig._phrases import counted, quoted
-from xmig._tables import fresh, require_memory
+from xmig._runtime.memory import require_memory
 
 DRAW = "draw"
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._history.past import Floats, Mask
+from xmig._core.arrays import Floats, Mask
 from xmig._history.terms import Grouping
 
 Refit = Callable[[Floats], Floats]

@@ -9,9 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xmig._history.past import Floats, has_pairs
-from xmig._labels import PAIR, diagonal_positions
-from xmig._notation import LETTERS, term_name
+from xmig._core.arrays import Floats
+from xmig._core.labels import PAIR, diagonal_positions
+from xmig._core.notation import LETTERS, term_name
+from xmig._history.past import has_pairs
 
 BOTH_WAYS = "pair"
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xmig._errors import XmigWarning
-from xmig._phrases import cell
+from xmig._core.errors import XmigWarning
+from xmig._core.phrases import cell
 
 
 def as_index(labels: Any) -> pd.Index:

@@ -9,15 +9,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xmig._errors import LabelError, XmigError
-from xmig._io import columns
-from xmig._io.building import to_table
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import DESTINATION, ORIGIN
+from xmig._core.phrases import listed, quoted
 from xmig._io.cells import Cells, Key
-from xmig._io.columns import Dims
-from xmig._io.options import Options
-from xmig._io.totals import without_totals
-from xmig._labels import DESTINATION, ORIGIN
-from xmig._phrases import listed, quoted
+from xmig._io.layouts import key_columns
+from xmig._io.options import Dims, Options
+from xmig._io.tables.assembly import to_table
+from xmig._io.tables.totals import without_totals
 
 
 def from_frame(
@@ -82,15 +81,17 @@ def from_frame(
     names = list(series)
     roles: dict[Hashable, Hashable] = {}
     for role, given in ((ORIGIN, origin), (DESTINATION, destination)):
-        roles[columns.region_column(role, given, [n for n in names if n not in roles], key)] = role
-    roles |= columns.chosen_dims(dims, names) | roles
-    value = columns.value_column(value, [name for name in names if name not in roles], numeric)
+        roles[key_columns.region_column(role, given, [n for n in names if n not in roles], key)] = (
+            role
+        )
+    roles |= key_columns.chosen_dims(dims, names) | roles
+    value = key_columns.value_column(value, [name for name in names if name not in roles], numeric)
     rest = [name for name in names if name not in roles and name != value]
     if dims is None:
-        roles |= columns.other_dims({name: key(name) for name in roles}, rest, key, numeric)
+        roles |= key_columns.other_dims({name: key(name) for name in roles}, rest, key, numeric)
     keys = {dim: key(name) for name, dim in roles.items()}
     rest = [name for name in rest if name not in roles and not numeric(name)]
-    coords = columns.describing(keys, {dim: name for name, dim in roles.items()}, rest, key)
+    coords = key_columns.describing(keys, {dim: name for name, dim in roles.items()}, rest, key)
     cells = Cells(
         keys, _numbers(series[value]), lambda at: f"row {quoted(frame.index[at])}", coords
     )

@@ -5,11 +5,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from xmig._errors import XmigError
-from xmig._io.columns import Dims
-from xmig._io.netcdf import Chunks
-from xmig._phrases import listed, quoted, suggestion
+from xmig._core.errors import XmigError
+from xmig._core.phrases import listed, quoted, suggestion
 
+Dims = str | Sequence[Hashable] | Mapping[Any, Hashable] | None
+Chunks = int | str | Mapping[Any, Any] | None
 Markers = str | float | Sequence[str | float]
 
 _CHOICES = {

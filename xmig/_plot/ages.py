@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xmig._ages import age_order, age_spans
-from xmig._errors import XmigError
-from xmig._labels import AGE, labels_of
-from xmig._phrases import quoted
-from xmig._plot.canvas import Floats
+from xmig._core.ages import age_order, age_spans
+from xmig._core.arrays import Floats
+from xmig._core.errors import XmigError
+from xmig._core.labels import AGE, labels_of
+from xmig._core.phrases import quoted
 from xmig._plot.lettering import spelt
-from xmig._schedules.grid import ages_of, group_grid, require_disjoint
+from xmig._schedules import ages_of, group_grid, require_disjoint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._errors import XmigError
-from xmig._extras import require
-from xmig._phrases import counted
+from xmig._core.errors import XmigError
+from xmig._core.phrases import counted
 from xmig._plot.lettering import (
     SMALL,
     TEXT,
@@ -24,6 +23,7 @@ from xmig._plot.lettering import (
     tick,
     wrapped,
 )
+from xmig._runtime.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from matplotlib.legend import Legend
     from matplotlib.text import Text
 
-Floats = NDArray[np.float64]
 Panels: TypeAlias = "Axes | Sequence[Axes] | NDArray[Any]"
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.

@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmig._core.arrays import Floats
+from xmig._core.checked import known_label
+from xmig._core.errors import XmigError
+from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal
+from xmig._core.phrases import counted
 from xmig._describe import migrants
-from xmig._describe.cells import known_label
-from xmig._errors import XmigError
-from xmig._extras import require
-from xmig._labels import DESTINATION, ORIGIN, PAIR, diagonal
-from xmig._phrases import counted
 from xmig._plot import storage, tables
-from xmig._plot.canvas import Canvas, Floats, Plot
+from xmig._plot.canvas import Canvas, Plot
 from xmig._plot.lettering import amount, quantity, spelt, wrapped
 from xmig._plot.rim import RADIUS, letter_rim
+from xmig._runtime.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

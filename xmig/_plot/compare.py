@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from xmig._core.arrays import Floats
+from xmig._core.checked import spread_over
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import PAIR, align, require_dims
+from xmig._core.phrases import counted, listed
 from xmig._describe import goodness_of_fit
-from xmig._describe.cells import spread_over
-from xmig._errors import LabelError, XmigError
-from xmig._extras import require
-from xmig._labels import PAIR, align, require_dims
-from xmig._phrases import counted, listed
 from xmig._plot import lettering, storage, tables
-from xmig._plot.canvas import COLOURS, GREY, Canvas, Floats, Plot, points, round_ticks
+from xmig._plot.canvas import COLOURS, GREY, Canvas, Plot, points, round_ticks
 from xmig._plot.lettering import LEADING, SMALL, SMALLEST, Place, amount
 from xmig._plot.shading import SCALES, Scale, is_logarithmic
+from xmig._runtime.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

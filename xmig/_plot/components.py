@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from xmig import _describe as describe
-from xmig._describe.cells import known_label
-from xmig._describe.codings import IF_NAN
-from xmig._errors import XmigError
-from xmig._extras import require
-from xmig._labels import AGE, DESTINATION, ORIGIN, PAIR, diagonal, require_dims
-from xmig._notation import term_name
-from xmig._phrases import counted
+from xmig._core.checked import known_label
+from xmig._core.errors import XmigError
+from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, diagonal, require_dims
+from xmig._core.notation import term_name
+from xmig._core.phrases import counted
+from xmig._core.storage import check_cells
+from xmig._describe import IF_NAN
 from xmig._plot import storage, tables
 from xmig._plot.ages import AgeAxis, age_axis, require_line_dim, split
 from xmig._plot.canvas import (
@@ -30,7 +30,7 @@ from xmig._plot.canvas import (
     require_few,
 )
 from xmig._plot.lettering import RELATIVE_UNITS, TEXT, Place
-from xmig._tables import check_cells
+from xmig._runtime.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

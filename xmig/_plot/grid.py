@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xmig._labels import PAIR
+from xmig._core.arrays import Mask
+from xmig._core.labels import PAIR
 from xmig._plot.canvas import GREY, points
 from xmig._plot.lettering import LEADING, SMALL, SMALLEST, TEXT, amount, width_of
 from xmig._plot.shading import Shading
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
     from matplotlib.legend import Legend
     from matplotlib.text import Text
 
-Mask = NDArray[np.bool_]
 
 _DIAGONAL = "#D0D0D0"
 _HATCHED = 70  # With more regions than this, a cell is too small to show a hatch.

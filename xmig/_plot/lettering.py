@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._labels import AGE, PAIR
-from xmig._phrases import plain
+from xmig._core.labels import AGE, PAIR
+from xmig._core.phrases import plain
 
 Place = Mapping[Hashable, Any]
 

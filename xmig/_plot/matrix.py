@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import xarray as xr
 
-from xmig._errors import XmigError
+from xmig._core.errors import XmigError
+from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal, diagonal_positions, require_dims
+from xmig._core.phrases import counted
 from xmig._estimate import interaction_ratios
-from xmig._extras import require
-from xmig._labels import DESTINATION, ORIGIN, PAIR, diagonal, diagonal_positions, require_dims
-from xmig._phrases import counted
 from xmig._plot import grid, lettering, shading
 from xmig._plot.canvas import GREY, Canvas, Plot, points
 from xmig._plot.grid import Cells
@@ -20,6 +19,7 @@ from xmig._plot.lettering import LEADING, SMALL, SMALLEST, TEXT, amount, width_o
 from xmig._plot.shading import Scale, Shading
 from xmig._plot.storage import loaded
 from xmig._plot.tables import reduced, require_choice
+from xmig._runtime.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

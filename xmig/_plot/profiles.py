@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmig._describe.cells import known_label
-from xmig._errors import LabelError, XmigError
-from xmig._extras import require
-from xmig._labels import AGE, PAIR, align, require_dims
-from xmig._notation import LETTERS
-from xmig._phrases import listed, quoted
+from xmig._core.checked import known_label
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, PAIR, align, require_dims
+from xmig._core.notation import LETTERS
+from xmig._core.phrases import listed, quoted
 from xmig._plot import storage, tables
 from xmig._plot.ages import age_axis, require_line_dim, split
 from xmig._plot.canvas import INK, Canvas, Panels, Plot, line_styles, require_few
 from xmig._plot.lettering import Place, quantity, spelt
+from xmig._runtime.extras import require
 
 Estimates = xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray]
 

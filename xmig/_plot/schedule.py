@@ -7,15 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from xmig._errors import XmigError
-from xmig._extras import require
-from xmig._labels import AGE
+from xmig._core.errors import XmigError
+from xmig._core.labels import AGE
 from xmig._plot.canvas import COLOURS, DASHES, GREY, INK, Canvas, Panels, Plot, require_few
 from xmig._plot.lettering import SMALL, Place, quantity
 from xmig._plot.tables import selection
-from xmig._schedules.curve import component_curves, rogers_castro
-from xmig._schedules.grid import AgeGrid, age_grid
-from xmig._schedules.parameters import COMPONENTS, NAMES
+from xmig._runtime.extras import require
+from xmig._schedules import COMPONENTS, NAMES, AgeGrid, age_grid, component_curves, rogers_castro
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from xmig._errors import XmigError
-from xmig._plot.canvas import Floats, ratio_ticks, round_ticks
+from xmig._core.arrays import Floats
+from xmig._core.errors import XmigError
+from xmig._plot.canvas import ratio_ticks, round_ticks
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap, Normalize

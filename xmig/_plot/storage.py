@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._describe.cells import coords_over
-from xmig._tables import is_sparse, require_memory, sparse_cells
+from xmig._core.checked import coords_over
+from xmig._core.storage import is_sparse, sparse_cells
+from xmig._runtime.memory import require_memory
 
 
 def margin(table: xr.DataArray, dims: Sequence[Hashable], *, skipna: bool = False) -> xr.DataArray:

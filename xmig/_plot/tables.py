@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xmig._ages import parse_age
-from xmig._describe.cells import checked
-from xmig._errors import LabelError, XmigError
-from xmig._labels import AGE, MIGRANT, PAIR, STATUS, diagonal, labels_of, require_dims
-from xmig._phrases import listed, quoted, suggestion
+from xmig._core.ages import parse_age
+from xmig._core.checked import checked
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, MIGRANT, PAIR, STATUS, diagonal, labels_of, require_dims
+from xmig._core.phrases import listed, quoted, suggestion
+from xmig._core.storage import check_cells
 from xmig._plot.lettering import RELATIVE_UNITS, joined, place, spelt
 from xmig._plot.storage import margin
-from xmig._schedules.grid import group_grid, require_disjoint
-from xmig._tables import check_cells
+from xmig._schedules import group_grid, require_disjoint
 
 # Each person is under exactly one label of these, so their sums count persons.
 _ADDITIVE = (AGE, "sex", "gender", STATUS)

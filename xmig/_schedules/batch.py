@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._engine.threads import run_all
-from xmig._schedules.grid import Floats
+from xmig._core.arrays import Floats
+from xmig._runtime.threads import run_all
 from xmig._schedules.measures import measures
 from xmig._schedules.parameters import LEVELS, NAMES, family_names
 from xmig._schedules.search import Plan, Problems, best_fits

@@ -5,13 +5,15 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from xmig._describe.cells import first_place
-from xmig._errors import XmigError
-from xmig._labels import AGE, Labelled
+from xmig._core.arrays import Floats
+from xmig._core.checked import first_place
+from xmig._core.errors import XmigError
+from xmig._core.labels import AGE, Labelled
+from xmig._core.storage import check_cells, fresh, require_dense
+from xmig._runtime.memory import require_memory
 from xmig._schedules.grid import (
     AgeGrid,
     Ages,
-    Floats,
     age_grid,
     age_labels,
     ages_of,
@@ -19,7 +21,6 @@ from xmig._schedules.grid import (
     require_disjoint,
 )
 from xmig._schedules.parameters import COMPONENTS, NAMES, Parameters, Value, complete, named
-from xmig._tables import check_cells, fresh, require_dense, require_memory
 
 _BLOCK = 2**18  # Values at nodes held at once.
 

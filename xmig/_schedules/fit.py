@@ -10,14 +10,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xmig._describe.cells import first_cell, first_place, in_memory, require_no_slip, spread_over
-from xmig._errors import ConvergenceError, XmigError, XmigWarning
-from xmig._labels import AGE, Labelled, align
-from xmig._phrases import counted, number
-from xmig._schedules.grid import Floats, age_grid, ages_of, by_age, require_disjoint
+from xmig._core.arrays import Floats
+from xmig._core.checked import first_cell, first_place, in_memory, require_no_slip, spread_over
+from xmig._core.errors import ConvergenceError, XmigError, XmigWarning
+from xmig._core.labels import AGE, Labelled, align
+from xmig._core.phrases import counted, number
+from xmig._core.storage import fresh
+from xmig._schedules.grid import age_grid, ages_of, by_age, require_disjoint
 from xmig._schedules.limits import Bounds, limits, starts
 from xmig._schedules.parameters import LEVELS, NAMES, Parameters, Value, family_names
-from xmig._tables import fresh
 
 _RATES = {"observed", "fitted", "jump", *LEVELS, *(f"{name}_se" for name in LEVELS)}
 _STALLED = "the search did not converge"

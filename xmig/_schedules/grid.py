@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xmig._ages import age_spans
-from xmig._errors import LabelError, XmigError
-from xmig._labels import AGE, as_array, require_dims, require_unique
-from xmig._phrases import listed, number, quoted
+from xmig._core.ages import age_spans
+from xmig._core.arrays import Floats
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, as_array, require_dims, require_unique
+from xmig._core.phrases import listed, number, quoted
 
-Floats = NDArray[np.float64]
 Ages = float | str | Iterable[Any]
 
 CLOSING_AGE = 100.0

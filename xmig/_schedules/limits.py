@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmig._describe.cells import first_place, require_no_slip, spread_over
-from xmig._errors import LabelError, XmigError
-from xmig._labels import align
-from xmig._phrases import listed, number, quoted, suggestion
-from xmig._schedules.grid import Floats
+from xmig._core.arrays import Floats
+from xmig._core.checked import first_place, require_no_slip, spread_over
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import align
+from xmig._core.phrases import listed, number, quoted, suggestion
 from xmig._schedules.parameters import NAMES, Parameters, Value, as_value, named
 
 Bounds = Mapping[str, tuple[Value | None, Value | None]]

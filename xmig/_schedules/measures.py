@@ -5,11 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from xmig._labels import AGE
+from xmig._core.arrays import Floats
+from xmig._core.labels import AGE
+from xmig._core.storage import fresh
 from xmig._schedules.curve import curve, on_grid, shape
-from xmig._schedules.grid import AgeGrid, Ages, Floats, age_grid, age_labels, require_disjoint
+from xmig._schedules.grid import AgeGrid, Ages, age_grid, age_labels, require_disjoint
 from xmig._schedules.parameters import COMPONENTS, Parameters, complete, named
-from xmig._tables import fresh
 
 _BLOCK = 256
 _RETIREMENT = 50

@@ -2,11 +2,21 @@
 
 import xarray as xr
 
-from xmig._describe.cells import first_place, require_no_slip
-from xmig._errors import LabelError, XmigError
-from xmig._labels import AGE, DESTINATION, ORIGIN, PAIR, align, as_array, diagonal, require_dims
+from xmig._core.checked import first_place, require_no_slip
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import (
+    AGE,
+    DESTINATION,
+    ORIGIN,
+    PAIR,
+    align,
+    as_array,
+    diagonal,
+    require_dims,
+)
+from xmig._core.storage import check_cells, fresh, require_dense, require_numbers
+from xmig._runtime.memory import require_memory
 from xmig._schedules.grid import ages_of, by_age
-from xmig._tables import check_cells, fresh, require_dense, require_memory, require_numbers
 
 _IF_NAN = "An offset cannot have unknown cells: fill them with .fillna(), with 0 if impossible."
 

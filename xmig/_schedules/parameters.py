@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._errors import LabelError, XmigError
-from xmig._labels import AGE, align, as_array
-from xmig._phrases import listed, quoted, suggestion
-from xmig._tables import check_cells, require_dense
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, align, as_array
+from xmig._core.phrases import listed, quoted, suggestion
+from xmig._core.storage import check_cells, require_dense
 
 Value = float | xr.DataArray
 Parameters = str | Mapping[str, Value] | xr.Dataset

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._schedules.grid import Floats
+from xmig._core.arrays import Floats
 
 _COLLINEAR = 1e-9
 _IN_CACHE = 32  # Schedules at a time.

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._engine.threads import checkpoint
+from xmig._core.arrays import Floats
+from xmig._runtime.threads import checkpoint
 from xmig._schedules.curve import shape
-from xmig._schedules.grid import AgeGrid, Floats
+from xmig._schedules.grid import AgeGrid
 from xmig._schedules.parameters import COMPONENTS, FAMILIES, NAMES
 from xmig._schedules.screen import screen
 from xmig._schedules.solver import Indices, descend

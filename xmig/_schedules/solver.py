@@ -17,9 +17,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._engine.jit import inner_kernel, kernel
-from xmig._engine.scaling import exp
-from xmig._schedules.grid import AgeGrid, Floats
+from xmig._core.arrays import Floats
+from xmig._runtime.jit import inner_kernel, kernel
+from xmig._runtime.vector_kernels import exp
+from xmig._schedules.grid import AgeGrid
 
 Indices = NDArray[np.intp]
 Nodes = tuple[Floats, Floats, Indices, float]  # Exact ages, their weights, edges, the oldest.

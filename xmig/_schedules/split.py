@@ -8,16 +8,18 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xmig._ages import age_spans, parse_age
-from xmig._describe.cells import first_place, in_memory, require_no_slip
-from xmig._errors import LabelError, XmigError
-from xmig._labels import AGE, Labelled, align, require_dims
-from xmig._phrases import listed, number, quoted
+from xmig._core.ages import age_spans, parse_age
+from xmig._core.arrays import Floats
+from xmig._core.checked import first_place, in_memory, require_no_slip
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import AGE, Labelled, align, require_dims
+from xmig._core.phrases import listed, number, quoted
+from xmig._core.storage import check_cells, fresh, require_dense
+from xmig._runtime.memory import require_memory
 from xmig._schedules.curve import on_grid
 from xmig._schedules.grid import (
     AgeGrid,
     Ages,
-    Floats,
     age_grid,
     age_labels,
     ages_of,
@@ -27,7 +29,6 @@ from xmig._schedules.grid import (
     require_disjoint,
 )
 from xmig._schedules.parameters import Parameters, complete, named
-from xmig._tables import check_cells, fresh, require_dense, require_memory
 
 
 def split_ages(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._labels import AGE, DESTINATION, ORIGIN
+from xmig._core.labels import AGE, DESTINATION, ORIGIN
 
 _RWR2003 = (
     "Rogers, Willekens and Raymer (2003), Imposing age and spatial structures on inadequate "

@@ -1,0 +1,7 @@
+"""What every method stands on.
+
+``labels`` is the one label matcher, ``ages`` the one age parser, ``periods`` their order in time
+and ``notation`` the parser of models. ``storage`` tells dense, sparse and chunked tables apart, and
+``checked``, ``covariates`` and ``structural_zeros`` make a method's inputs ready. ``errors`` and
+``phrases`` import nothing of xmig's, so that every layer can use them.
+"""

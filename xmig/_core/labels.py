@@ -1,0 +1,230 @@
+"""Dimension names, and the one place where labels are matched."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xmig._core.ages import age_order, parse_age
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.phrases import listed, quoted, suggestion
+
+ORIGIN, DESTINATION, AGE, STATUS = "origin", "destination", "age", "status"
+PAIR = (ORIGIN, DESTINATION)
+REGION = "region"  # Origins and destinations alike, as in net migration.
+MIGRANT, NONMIGRANT = "migrant", "nonmigrant"
+
+Labelled = xr.DataArray | pd.Series | Mapping[Any, float]
+
+
+def require_dims(table: xr.DataArray, dims: Iterable[Hashable], what: str = "the table") -> None:
+    """Refuse anything but a DataArray that has these dimensions."""
+    if not isinstance(table, xr.DataArray):
+        remedy = "Convert a DataFrame with xmig.from_frame, or take one variable of a Dataset."
+        raise XmigError(f"Expected a DataArray as {what}, got {type(table).__name__}. {remedy}")
+    for dim in dims:
+        if dim not in table.dims:
+            raise LabelError(
+                f"There is no dimension {quoted(dim)} in {what}, which has "
+                f"{listed(table.dims, 10) or 'none'}.{suggestion(dim, table.dims)} "
+                "To name one so, use .rename()."
+            )
+
+
+def labels_of(table: xr.DataArray, dim: Hashable, what: str = "the table") -> pd.Index:
+    """Return a dimension's labels, which must be unique; positions if it has none."""
+    index = table.get_index(dim)
+    require_unique(index, dim, what)
+    return index
+
+
+def require_unique(labels: pd.Index, dim: Hashable, what: str) -> None:
+    """Refuse labels that occur more than once."""
+    if not labels.is_unique:
+        raise LabelError(
+            f"Duplicate {dim} labels in {what}: {listed(labels[labels.duplicated()].unique())}. "
+            f"Rename them, or add them up with .groupby({quoted(dim)}).sum()."
+        )
+
+
+def positions(
+    labels: pd.Index, wanted: pd.Index, dim: Hashable, what: str, against: str
+) -> NDArray[np.intp] | None:
+    """Return where each wanted label stands in ``labels``, or None if the order is the same.
+
+    The two must hold the same labels, once each. Age groups match however they are spelt.
+    """
+    require_unique(wanted, dim, against)
+    if labels is wanted or labels.equals(wanted):
+        return None
+    require_unique(labels, dim, what)
+    found = find(labels, wanted, dim)
+    if len(labels) == len(wanted) and (found >= 0).all():
+        return found
+    missing, surplus = wanted[found < 0], labels.delete(found[found >= 0])
+    parts = [f"lacks {listed(missing)}"] if len(missing) else []
+    parts += [f"has {listed(surplus)}, which {against} lacks"] if len(surplus) else []
+    raise LabelError(
+        f"The {dim} labels differ from those of {against}: {what} {', and '.join(parts)}. "
+        + _remedy(missing, surplus)
+    )
+
+
+def find(labels: pd.Index, wanted: pd.Index, dim: Hashable) -> NDArray[np.intp]:
+    """Return where each wanted label stands among unique labels, or -1.
+
+    Along ``age``, or a grouping such as ``age_band``, a group is found however it is spelt.
+    """
+    found = labels.get_indexer(wanted)
+    if str(dim).partition("_")[0] != AGE or (found >= 0).all():
+        return found
+    spelt = {span: at for at, span in enumerate(map(parse_age, labels)) if span and span.group}
+    respelt = [spelt.get(span, -1) if span else -1 for span in map(parse_age, wanted)]
+    matched = np.where(found >= 0, found, respelt)
+    distinct = len(set(matched[matched >= 0])) == wanted[matched >= 0].nunique()
+    return matched if distinct else found
+
+
+def _remedy(missing: pd.Index, surplus: pd.Index) -> str:
+    if len(missing) and len(surplus):
+        as_text = {str(label).lstrip("0") for label in missing}
+        if str(surplus[0]).lstrip("0") in as_text:
+            return "The same codes are written differently: give both as text, with leading zeros."
+        hint = suggestion(surplus[0], missing[:1000]).lstrip()
+        return f"{hint} Correct the labels with .assign_coords().".lstrip()
+    if len(missing):
+        return "Add them with .reindex(), as 0 if there are none or NaN if unknown."
+    return "Drop them with .drop_sel(), or add them to both."
+
+
+def align(other: xr.DataArray, like: xr.DataArray, what: str, against: str) -> xr.DataArray:
+    """Return ``other`` with the labels of ``like``, in its order, on every shared dimension.
+
+    Arithmetic between the two then drops nothing. Every mismatch is reported in one error.
+    """
+    problems = []
+    for dim in other.dims:
+        try:
+            if dim not in like.dims:
+                labels_of(other, dim, what)
+                continue
+            order = match_dim(other, like, dim, what, against)
+        except LabelError as error:
+            problems.append(str(error))
+            continue
+        if order is not None:
+            other = other.isel({dim: order}).assign_coords({dim: like[dim].variable})
+    if problems:
+        raise LabelError("\n".join(problems))
+    return other
+
+
+def match_dim(
+    other: xr.DataArray, like: xr.DataArray, dim: Hashable, what: str, against: str
+) -> NDArray[np.intp] | None:
+    """Return :func:`positions` for a dimension that two arrays share."""
+    if dim in other.coords or dim in like.coords:
+        require_labels(other, dim, what)
+        require_labels(like, dim, against)
+    return positions(other.get_index(dim), like.get_index(dim), dim, what, against)
+
+
+def require_labels(table: xr.DataArray, dim: Hashable, what: str) -> None:
+    """Refuse a dimension that has only positions."""
+    if dim not in table.coords:
+        raise LabelError(
+            f"There are no {dim} labels in {what}, and xmig never matches by position. "
+            f"Give it labels with .assign_coords({dim}=[...])."
+        )
+
+
+def diagonal_positions(table: xr.DataArray) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the origin and destination positions of the regions that are both."""
+    require_dims(table, PAIR)
+    origins, destinations = labels_of(table, ORIGIN), labels_of(table, DESTINATION)
+    found = destinations.get_indexer(origins)
+    rows = np.flatnonzero(found >= 0)
+    for dim in PAIR if ORIGIN in table.coords or DESTINATION in table.coords else ():
+        require_labels(table, dim, "the table")
+    lone = {_loosely(label): label for label in destinations.delete(found[rows])}
+    for origin in origins[found < 0] if lone else ():
+        if _loosely(origin) in lone:
+            raise LabelError(
+                f"Origin {quoted(origin)} and destination {quoted(lone[_loosely(origin)])} look "
+                "like one region written in two ways, so the diagonal cannot be found. Write "
+                "both alike, as text, with .assign_coords()."
+            )
+    return rows, found[rows]
+
+
+def _loosely(label: Any) -> str:
+    """Return what is left of a label without its type, letter case, spaces and leading zeros."""
+    return "".join(str(label).casefold().split()).lstrip("0").removesuffix(".0")
+
+
+def diagonal(table: xr.DataArray) -> xr.DataArray:
+    """Return the origin x destination mask that is true where the two labels are the same."""
+    rows, columns = diagonal_positions(table)
+    mask = np.zeros((table.sizes[ORIGIN], table.sizes[DESTINATION]), dtype=bool)
+    mask[rows, columns] = True
+    coords = {dim: table[dim].variable for dim in PAIR if dim in table.coords}
+    return xr.DataArray(mask, dims=PAIR, coords=coords)
+
+
+def as_array(
+    values: Labelled, what: str, dim: Hashable | None = None, *, absent: float = np.nan
+) -> xr.DataArray:
+    """Return a DataArray, a Series or a dict as a DataArray.
+
+    With ``dim``, the values must have one dimension, which takes that name. Combinations that a
+    Series with several index levels lacks are ``absent``.
+    """
+    if isinstance(values, Mapping) and not isinstance(values, xr.Dataset) and dim is not None:
+        values = pd.Series(dict(values))
+    if isinstance(values, pd.Series):
+        return _from_series(values, what, dim, absent)
+    if not isinstance(values, xr.DataArray):
+        kinds = "a DataArray, or a Series with a named index"
+        kinds = kinds if dim is None else "a DataArray, a Series or a dict"
+        raise XmigError(
+            f"Cannot use a {type(values).__name__} as {what}: values are matched by label, "
+            f"so give {kinds}."
+        )
+    if dim is None or dim in values.dims:
+        return values
+    if values.ndim != 1:
+        require_dims(values, [dim], what)
+    (own,) = values.dims
+    return values.drop_vars([dim], errors="ignore").rename({own: dim})
+
+
+def _from_series(values: pd.Series, what: str, dim: Hashable | None, absent: float) -> xr.DataArray:
+    names = [dim] if dim is not None and values.index.nlevels == 1 else list(values.index.names)
+    if None in names:
+        raise LabelError(
+            f"The index of {what} has no name, so its dimension is not known. "
+            "Name it with .rename_axis()."
+        )
+    require_unique(values.index, " x ".join(map(str, names)), what)
+    try:
+        numbers = values.to_numpy(
+            np.float32 if str(values.dtype).lower() == "float32" else float, na_value=np.nan
+        )
+    except (TypeError, ValueError) as error:
+        raise XmigError(f"Not every value of {what} is a number: {error}.") from None
+    codes, coords = [], {}
+    for level, name in enumerate(names):
+        code, labels = pd.factorize(np.asarray(values.index.get_level_values(level)))
+        if (code < 0).any():
+            raise LabelError(f"Some {name} labels of {what} are blank. Fill them in, or drop them.")
+        order = age_order(labels) if name == AGE else np.arange(len(labels))
+        codes.append(np.argsort(order)[code])
+        coords[name] = labels[order]
+    data = np.full([len(labels) for labels in coords.values()], absent, numbers.dtype)
+    data[tuple(codes)] = numbers
+    array = xr.DataArray(data, dims=names, coords=coords)
+    require_dims(array, [] if dim is None else [dim], what)
+    return array

@@ -1,0 +1,269 @@
+"""The rows below the header: which are data, and their labels and values."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xmig._core.errors import ReadError
+from xmig._io.cells import Key
+from xmig._io.formats.delimited import TextGrid
+from xmig._io.formats.grid import Grid, as_label
+from xmig._io.formats.numbers import Kind, Values, shown_mark
+from xmig._io.layouts.header import Header
+from xmig._io.options import Options, Recognised
+from xmig._io.vocabulary import VALUE, is_credit, is_note, is_total, meaning
+
+_RULE = re.compile(r":?[-=_]{3,}:?")
+_PROSE = re.compile(r"\S+ .*\b[a-z]{4,}\b.*")
+_SUBTOTAL = re.compile(r"(?i)^(?:sub)?total | (?:sub)?total$")
+_UNIT = re.compile(r"(?i)[(\[](?:.*[^\W\d].*|%|['’]?000)[)\]]|units?|thousands?|%|#")
+
+
+class Body:
+    """The data of a table, without blank rows, notes and repeated headers."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        header: Header,
+        keys: Sequence[int],
+        values: Sequence[int],
+        options: Options,
+        seen: Recognised,
+    ) -> None:
+        self.grid, self.header, self.seen = grid, header, seen
+        self.key_columns, self.value_columns = list(keys), list(values)
+        seen.decimal = options.decimal
+        if isinstance(grid, TextGrid) and seen.decimal is None:
+            seen.decimal = shown_mark(row[at] for row in header.sample for at in values)
+        measures = {at for at in header.numeric - {*keys} if _has_many_values(header, at)}
+        self._numeric = {*values, *measures}
+        self.columns = grid.body(header.start, self._numeric, seen.decimal)
+        blank = pd.Series(np.full(len(self.columns[0]), np.nan))
+        self.columns += [blank] * (len(header.main) - len(self.columns))
+        self.values = Values.of([np.asarray(self.columns[at].array) for at in values], options)
+        self.rows: NDArray[np.intp] | None = None
+        self.notes: list[str] = []
+        self._keys: dict[int, Key] = {}
+
+    def key(self, at: int) -> Key:
+        """Return a column's labels, exactly as written, in order of appearance."""
+        if at not in self._keys:
+            if at in self._numeric and isinstance(self.grid, TextGrid):
+                self._numeric = self._numeric - {at}
+                self.columns[at] = self.grid.body(self.header.start, self._numeric, ".")[at]
+            key = self.grid.key(self.columns[at])
+            self._keys[at] = key if self.rows is None else key.at(self.rows)
+        return self._keys[at]
+
+    def place(self, row: int) -> str:
+        """Say where a row of data is in the file."""
+        return self.grid.place(
+            self.header.start + int(row if self.rows is None else self.rows[row])
+        )
+
+    def keep(self, wanted: NDArray[np.bool_], others: str) -> None:
+        """Leave out the rows that are not wanted, and record them."""
+        if wanted.all():
+            return
+        self.seen.drop(others, int(np.count_nonzero(~wanted)))
+        rows = np.flatnonzero(wanted)
+        self.rows = rows if self.rows is None else self.rows[rows]
+        self.values = self.values.only(rows)
+        self._keys = {at: key.at(rows) for at, key in self._keys.items()}
+
+    def tidy(self, regions: Collection[str] | None = None) -> None:
+        """Keep only the data. In a matrix, a row with no values must be of one of the regions."""
+        if self.grid.typed:
+            return
+        self.keep(~self._repeats_header(), "repeated headers")
+        self._fill_merged()
+        empty = (self.values.kinds == Kind.BLANK).all(axis=1)
+        unlabelled = self._count_blank_keys() == len(self.key_columns)
+        notes = self._find_notes(empty, empty & unlabelled, regions)
+        self.notes = [self._text(int(row)) for row in np.flatnonzero(notes)[-100:]]
+        self.keep(~(empty & unlabelled), "blank rows")
+        self.keep(~notes[~(empty & unlabelled)], "notes")
+        self._require_whole_rows(regions)
+        self._label_subtotals()
+        self._label_totals()
+
+    def _fill_merged(self) -> None:
+        """Repeat labels that stand only on the first row of their block, as in a pivot table."""
+        for at in sorted(at for at in self.key_columns if at < self.value_columns[0])[:-1]:
+            key = self.key(at)
+            if not len(key.codes) or key.codes.min() >= 0:
+                continue
+            filled = (self.values.kinds != Kind.BLANK).any(axis=1)
+            codes = key.codes[filled]
+            given = codes >= 0
+            repeats = (given[1:] & (codes[1:] == codes[:-1])).any()
+            if given[:1].all() and not repeats and (~given).sum() >= max(2, given.sum() - 1):
+                whole = key.codes.copy()
+                whole[filled] = codes[given][given.cumsum() - 1]
+                self._keys[at] = Key(whole, key.labels)
+
+    def _count_blank_keys(self) -> NDArray[np.int8]:
+        count = np.zeros(len(self.values.kinds), dtype=np.int8)
+        for key in map(self.key, self.key_columns):
+            if key.codes.min(initial=0) < 0:
+                count += key.codes < 0
+        return count
+
+    def _repeats_header(self) -> NDArray[np.bool_]:
+        same = np.full(len(self.values.kinds), bool(self.key_columns))
+        for at in self.key_columns:
+            key, name = self.key(at), self.header.main[at]
+            if name and name not in key.labels:
+                return np.zeros_like(same)
+            same &= key.codes == (key.labels.get_loc(name) if name else -1)
+        for row in np.flatnonzero(same):
+            names = [(at, self.header.main[at]) for at in self.value_columns[:20]]
+            same[row] = all(
+                self.grid.label(self.columns[at].iloc[row]) == name for at, name in names
+            )
+        return same
+
+    def _text(self, row: int) -> str:
+        at = row if self.rows is None else self.rows[row]
+        return " ".join(filter(None, (as_label(column.iloc[at]) for column in self.columns[:30])))
+
+    def _with_label(self, test: Callable[[str], Any]) -> NDArray[np.int8]:
+        """Count each row's labels that pass a test."""
+        count = np.zeros(len(self.values.kinds), dtype=np.int8)
+        for key in map(self.key, self.key_columns):
+            if any(marks := [bool(test(label)) for label in key.labels.tolist()]):
+                count += np.append(marks, False)[key.codes]
+        return count
+
+    def _find_notes(
+        self, empty: NDArray[np.bool_], blank: NDArray[np.bool_], regions: Collection[str] | None
+    ) -> NDArray[np.bool_]:
+        """Mark footnotes, headings, ruled lines and a row of units."""
+        kinds, named = self.values.kinds, set(regions or ())
+        # What is a label in two columns is a region, however it looks.
+        twice = Counter(
+            each for at in self.key_columns[:2] for each in self.key(at).labels.tolist()
+        )
+        credits = (
+            self._with_label(lambda each: is_credit(each) and each not in named and twice[each] < 2)
+            > 0
+        )
+        if not kinds.any() and not credits.any():
+            return credits
+        ruled = self._with_label(_RULE.fullmatch) == max(len(self.key_columns), 1)
+        figures = ((kinds != Kind.BLANK) & (kinds != Kind.TEXT)).any(axis=1) & ~credits & ~ruled
+        if figures.all():
+            return credits
+        known = {
+            each for at in self.key_columns for each in self.key(at).at(figures).labels.tolist()
+        }
+        strange = ~figures & (self._with_label((known | named).__contains__) == 0)
+        partial = self._count_blank_keys() > 0
+        notes = credits | ruled | (strange & (self._with_label(is_note) > 0))
+        notes |= strange & empty & (partial | (regions is not None))
+        # Below the last figures, notes start at a gap, at a short row, or at a line of prose.
+        end = len(figures) - int(figures[::-1].argmax()) if figures.any() else 0
+        if end < len(figures):
+            prose = (self._with_label(_PROSE.fullmatch) > 0) & empty
+            prose &= not any(map(_PROSE.fullmatch, known))
+            starts = blank | notes | (strange & (self._short_rows() | prose))
+            notes[end:] |= np.logical_or.accumulate(starts[end:]) & (strange | partial)[end:]
+        if not figures[0] and not empty[0]:
+            units = [as_label(self.columns[at].iloc[0]) for at in self.value_columns]
+            worded = all(_UNIT.fullmatch(unit) or meaning(unit) == VALUE for unit in units)
+            labels = [
+                key.labels[key.codes[0]]
+                for key in map(self.key, self.key_columns)
+                if key.codes[0] >= 0
+            ]
+            worded &= all(_UNIT.fullmatch(label) or meaning(label) for label in labels)
+            notes[0] |= strange[0] and (partial[0] or worded)
+        return np.asarray(notes & ~blank)
+
+    def _widths(self) -> NDArray[np.intp] | None:
+        widths = self.grid.widths(self.header.start)
+        return widths if widths is None or self.rows is None else widths[self.rows]
+
+    def _short_rows(self) -> NDArray[np.bool_]:
+        widths = self._widths()
+        needed = max([*self.key_columns, *self.value_columns]) + 1
+        return np.zeros(len(self.values.kinds), dtype=bool) if widths is None else widths < needed
+
+    def _require_whole_rows(self, regions: Collection[str] | None) -> None:
+        """Refuse a row with more fields than names, or one that is cut short."""
+        if not isinstance(self.grid, TextGrid):
+            return
+        for column in self.columns[self.header.fields :]:
+            codes = self.grid.key(column).codes
+            if (extra := (codes if self.rows is None else codes[self.rows]) >= 0).any():
+                raise ReadError(
+                    f"There are more fields on {self.place(int(extra.argmax()))} than the "
+                    f"{self.header.fields} names above. Put quotation marks round a label or a "
+                    f"number that has {self.grid.separator!r} in it."
+                )
+        if not (self.values.kinds[:, -1] == Kind.BLANK).any():
+            return
+        short = self._short_rows()
+        if regions is not None:  # The last region's row may leave off its blank diagonal.
+            key, widths = self.key(self.key_columns[0]), self._widths()
+            last = np.append(key.labels == list(regions)[-1], False)[key.codes]
+            short &= ~(last & (widths == self.value_columns[-1]))
+        if short.any():
+            raise ReadError(
+                f"There are too few fields on {self.place(int(short.argmax()))}. If the file was "
+                "cut short, fetch it again; for an unknown value, write NA."
+            )
+
+    def _label_subtotals(self) -> None:
+        """Read a pivot table's ``North Total``, with blanks after it, as North and Total."""
+        order = sorted(self.key_columns)
+        if len(order) < 2 or not (blank := self.key(order[-1]).codes < 0).any():
+            return
+        for position, at in enumerate(order[:-1]):
+            key = self.key(at)
+            bare = pd.Index([_SUBTOTAL.sub("", label) for label in key.labels], dtype=object)
+            own = key.labels.get_indexer(bare)
+            rows = blank & np.append((own >= 0) & (bare != key.labels), False)[key.codes]
+            if rows.any():
+                self._keys[at] = Key(np.where(rows, own[key.codes], key.codes), key.labels).used()
+                for later in order[position + 1 :]:
+                    self._call_total(later, rows)
+
+    def _call_total(self, at: int, rows: NDArray[np.bool_]) -> None:
+        key = self.key(at)
+        codes = np.where(rows, len(key.labels), key.codes.astype(np.intp))
+        self._keys[at] = Key(codes, key.labels).renamed([*key.labels, "Total"]).used()
+
+    def _label_totals(self) -> None:
+        """In a row that says 'Total', take a key that is blank or added up to say so too."""
+        partial = self._count_blank_keys() > 0
+        if not partial.any() and not (len(partial) and is_total(self._text(-1).partition(" ")[0])):
+            return
+        total = np.zeros(len(partial), dtype=bool)
+        for at in {*self.header.used, *self.key_columns} - self._numeric:
+            key = self.key(at)
+            total |= np.array([*map(is_total, key.labels.tolist()), False])[key.codes]
+        if total.all():
+            return
+        if total.sum() > 1:
+            total &= partial
+        for at in self.key_columns if total.any() else ():
+            key = self.key(at)
+            lone = ~np.append(key.labels.isin(key.at(~total).labels), False)[key.codes]
+            self._call_total(at, total & lone)
+
+
+def _has_many_values(header: Header, at: int) -> bool:
+    """Tell a second measure, which is quicker to parse as numbers, from a possible key."""
+    cells = header.column(at)
+    return (
+        len(cells) > 50
+        and 2 * len(set(cells)) > len(cells)
+        and meaning(header.names[at]) in (None, VALUE, "index")
+    )

@@ -1,0 +1,258 @@
+"""NetCDF files of format 1.
+
+The global attributes are ``xmig_format``, ``xmig_version``, ``model`` and ``inputs`` (as text),
+and ``xmig_object``, which is JSON: the ``type`` that was written, its ``variables`` in order, the
+``names`` that NetCDF could not spell, and the ``levels`` of each MultiIndex.
+"""
+
+import json
+import os
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Hashable, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from xmig._core.errors import ReadError
+from xmig._core.phrases import listed, suggestion
+from xmig._core.storage import Result, is_sparse
+from xmig._io.netcdf import lazy_writing, storable
+from xmig._io.netcdf.lazy_reading import ONE_AT_A_TIME, OnDisk
+from xmig._io.options import Chunks
+from xmig._io.vocabulary import find_dim
+from xmig._runtime.extras import require
+from xmig._version import __version__
+
+FORMAT = 1
+Saved = xr.DataArray | xr.Dataset | pd.DataFrame
+
+
+def write_netcdf(saved: Saved, path: Path) -> None:
+    """Write a new file, using its folder for scratch files."""
+    dataset, form = _as_dataset(saved)
+    dataset, folders = lazy_writing.spool(dataset, path.parent)
+    names = _stored_names([*dataset.variables, *dataset.dims])
+    form["variables"] = [names[name] for name in dataset.data_vars]
+    form["names"] = {new: old for old, new in names.items() if new != old}
+    taken = set(names.values())
+    variables: dict[str, xr.Variable] = {}
+    spooled = {}
+    for name, variable in dataset.variables.items():
+        variable = variable.to_base_variable() if name not in dataset.dims else variable.copy()
+        variable.dims = tuple(names[dim] for dim in variable.dims)
+        if name in folders:
+            spooled[names[name]] = (variable, folders[name])
+        elif is_sparse(dataset[name]):
+            variables |= storable.store_sparse(variable, names[name], taken)
+        else:
+            variables[names[name]] = storable.store_variable(variable, name)
+    attrs = _file_attrs(saved, form)
+    stored = xr.Dataset(variables, attrs=attrs).set_coords([names[name] for name in dataset.coords])
+    encoding = {name: lazy_writing.compression(variable) for name, variable in variables.items()}
+    with ONE_AT_A_TIME:
+        stored.to_netcdf(path, engine="netcdf4", format="NETCDF4", encoding=encoding)
+        if spooled:
+            lazy_writing.append(path, spooled)
+
+
+def _as_dataset(saved: Saved) -> tuple[xr.Dataset, dict[str, Any]]:
+    form: dict[str, Any]
+    if isinstance(saved, xr.DataArray):
+        form = {"type": "DataArray", "name": saved.name}
+        taken = set(map(str, [*saved.coords, *saved.dims]))
+        name = storable.unused("flows" if saved.name is None else str(saved.name), taken)
+        dataset = saved.to_dataset(name=name)
+    elif isinstance(saved, pd.DataFrame):
+        form = {"type": "DataFrame", "index": list(saved.index.names)}
+        taken = set(map(str, saved.columns))
+        levels = [storable.unused(str(name or "row"), taken) for name in saved.index.names]
+        dataset = xr.Dataset(dict(saved.rename_axis(levels).items()))
+    else:
+        form, dataset = {"type": "Dataset"}, saved
+    form["levels"] = {
+        dim: list(index.names)
+        for dim, index in dataset.indexes.items()
+        if dim in dataset.dims and isinstance(index, pd.MultiIndex)
+    }
+    return dataset.reset_index(list(form["levels"])), form
+
+
+def _stored_names(names: list[Hashable]) -> dict[Hashable, str]:
+    """Spell each name as NetCDF and its ``coordinates`` attribute allow."""
+    spelt = {
+        name: re.sub(r"^\W|[\s/\x00-\x1f\x7f]|^$", "_", unicodedata.normalize("NFC", str(name)))
+        for name in names
+    }
+    taken = {new for old, new in spelt.items() if new == old}
+    return {old: new if new == old else storable.unused(new, taken) for old, new in spelt.items()}
+
+
+def _file_attrs(saved: Saved, form: dict[str, Any]) -> dict[str, Any]:
+    attrs = {} if isinstance(saved, xr.DataArray) else storable.store_attrs(saved.attrs)
+    for name in ("model", "inputs"):
+        if (value := saved.attrs.get(name)) is not None:
+            attrs[name] = value if name in storable.store_attrs({name: value}) else _text(value)
+    ours = {"xmig_format": FORMAT, "xmig_version": __version__}
+    return ours | attrs | {"xmig_object": storable.to_json(form)}
+
+
+def _text(value: Any) -> str:
+    return storable.to_json(value) if value != "" else ""
+
+
+def load(path: str | os.PathLike[str], *, chunks: Chunks = None) -> Saved:
+    """Reopen what :func:`write` put in a NetCDF file.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. One that another program wrote gives a Dataset.
+    chunks : dict, int or "auto", optional
+        Leave the cells on disk, as a dask array with chunks such as ``{"period": 1}``. A dimension
+        that is not named is one chunk. By default, all is read and the file is closed.
+
+    Returns
+    -------
+    DataArray, Dataset or DataFrame
+        As it was written, with its attributes, and sparse if it was.
+
+    Raises
+    ------
+    ReadError
+        If the file is missing, damaged, not NetCDF, or of a format newer than this version knows.
+
+    Examples
+    --------
+    >>> import tempfile, xarray as xr, xmig
+    >>> leaving = xr.DataArray([5.0, 7.0], coords={"origin": ["North", "South"]})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     xmig.write(leaving, f"{folder}/leaving.nc")
+    ...     xmig.load(f"{folder}/leaving.nc").identical(leaving)
+    True
+    """
+    return open_netcdf(Path(path).expanduser(), chunks)[0]
+
+
+def open_netcdf(
+    path: Path, chunks: Chunks = None, *, usual_names: bool = False
+) -> tuple[Saved, dict[Any, Any]]:
+    """Return what a file holds, and its global attributes.
+
+    With ``usual_names``, ``chunks`` may call a dimension what the readers will call it.
+    """
+    if chunks is not None:
+        require("dask.array", "dask", "Reading in chunks")
+    if not path.is_file():
+        raise ReadError(f"There is no file {path}.")
+    with ONE_AT_A_TIME:
+        try:
+            store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))  # type: ignore[no-untyped-call]
+            with closing(store):
+                stored = xr.open_dataset(store, cache=False)
+                _require_known_format(stored.attrs, path)
+                form = json.loads(stored.attrs.get("xmig_object", "{}"))
+                dataset = _restore(stored, form)
+                chunks = by_dimension(chunks, dataset.dims) if usual_names else chunks
+                if chunks is None:
+                    dataset = dataset.load()
+                else:
+                    dataset = _left_on_disk(dataset, chunks, path, store.close)
+                return _as_written(dataset, form), dict(stored.attrs)
+        except ReadError:
+            raise
+        except (OSError, RuntimeError, KeyError, ValueError) as error:
+            raise ReadError(
+                f"Cannot open {path} as NetCDF ({getattr(error, 'strerror', None) or error}). It "
+                "is damaged, or of another kind: read text, workbooks and Parquet with "
+                "xmig.read_flows or xmig.read_margin."
+            ) from error
+
+
+def _require_known_format(attrs: Mapping[Any, Any], path: Path) -> None:
+    found = attrs.get("xmig_format", FORMAT)
+    if str(found) != str(FORMAT):
+        raise ReadError(
+            f"{path} is of format {found}, written by xmig {attrs.get('xmig_version', '?')}. This "
+            f"is xmig {__version__}, which reads format {FORMAT}. Upgrade xmig to open it."
+        )
+
+
+def _restore(stored: xr.Dataset, form: dict[str, Any]) -> xr.Dataset:
+    variables, positions = {}, []
+    for name in dict.fromkeys([*form.get("variables", []), *stored.variables]):
+        if name not in stored.variables:
+            continue
+        variable = stored.variables[name]
+        if storable.SPARSE in variable.attrs:
+            variables[name], used = storable.restore_sparse(variable, stored)
+            positions += used
+        else:
+            variables[name] = storable.restore_variable(variable)
+    dataset = xr.Dataset(variables, attrs=storable.restore_attrs(stored.attrs))
+    dataset = dataset.set_coords(list(stored.coords)).drop_vars(positions)
+    dataset = dataset.rename(
+        {
+            new: tuple(old) if isinstance(old, list) else old
+            for new, old in form.get("names", {}).items()
+            if new in dataset.variables or new in dataset.dims
+        }
+    )
+    levels = {dim: names for dim, names in form.get("levels", {}).items() if dim in dataset.dims}
+    return dataset.set_index(levels) if levels else dataset
+
+
+def by_dimension(chunks: Chunks, dims: Collection[Hashable]) -> Chunks:
+    """Respell the names in ``chunks`` as the dimensions that they mean: ``period`` or ``year``."""
+    if not isinstance(chunks, Mapping):
+        return chunks
+    return {find_dim(name, dims) or name: size for name, size in chunks.items()}
+
+
+def _left_on_disk(
+    dataset: xr.Dataset, chunks: Chunks, path: Path, close: Callable[[], None]
+) -> xr.Dataset:
+    lazy = chunked(dataset, chunks, path)
+    for name, stored in dataset.data_vars.items():
+        if not is_sparse(lazy[name]) and stored.dtype.kind not in "OU":
+            on_disk = OnDisk(stored.variable, path.resolve(), close)
+            lazy[name].variable.data = on_disk.in_chunks(lazy[name].chunks or ())
+    return lazy
+
+
+def chunked(result: Result, chunks: Chunks, path: Path) -> Result:
+    """Return a result with its cells in dask chunks, and its coordinates in memory."""
+    for dim in chunks if isinstance(chunks, Mapping) else ():
+        if dim not in result.dims:
+            raise ReadError(
+                f"Cannot chunk {path} along {dim!r}: its dimensions are "
+                f"{listed(result.dims, 10)}.{suggestion(dim, result.dims)}"
+            )
+    if isinstance(result, xr.Dataset):
+        for variable in result.variables.values():
+            if variable.dtype.kind in "OU":
+                variable.load()
+    bare = {
+        name: result[name].variable.load() for name in result.coords if name not in result.xindexes
+    }
+    try:
+        return result.drop_vars(list(bare)).chunk(chunks).assign_coords(bare)
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise ReadError(
+            f"Cannot cut {path} into chunks={chunks!r} ({error}). Give them as {{'period': 1}}."
+        ) from error
+
+
+def _as_written(dataset: xr.Dataset, form: dict[str, Any]) -> Saved:
+    if form.get("type") == "DataArray" and len(dataset.data_vars) == 1:
+        (table,) = dataset.data_vars.values()
+        table.name = tuple(form["name"]) if isinstance(form["name"], list) else form["name"]
+        return table
+    if form.get("type") == "DataFrame":
+        frame = dataset.to_dataframe()[list(dataset.data_vars)].rename_axis(form["index"])
+        frame.attrs = dict(dataset.attrs)
+        return frame
+    return dataset

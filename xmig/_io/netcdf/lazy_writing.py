@@ -1,0 +1,108 @@
+"""Writing dask arrays chunk by chunk.
+
+Each task saves its chunk to a scratch file of its own, and the caller alone then moves the chunks
+into the NetCDF file. No two processes share a file or a lock, so any scheduler serves, and a task
+that is run again after its worker died does no harm.
+"""
+
+import math
+import uuid
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xmig._core.errors import XmigError
+from xmig._core.labels import AGE, DESTINATION, ORIGIN
+from xmig._core.storage import is_sparse
+from xmig._engine.tiles import places
+from xmig._io.netcdf.storable import store_attrs, stored_type
+
+_CELLS_IN_A_CHUNK = 2**17
+_CUT_LAST = {ORIGIN: 1, DESTINATION: 2, AGE: 3}
+
+
+def compression(variable: xr.Variable) -> dict[str, Any]:
+    """Return how to store a variable, in chunks that suit reading a period or some origins."""
+    if variable.dtype.kind == "U":
+        # As characters: HDF5 crashes on its own type of string if a file is open twice.
+        return {"dtype": "S1", "zlib": True}
+    if variable.dtype.kind not in "biufmM" or not variable.ndim or not variable.size:
+        return {}
+    shape = [max(along) for along in variable.chunks] if variable.chunks else list(variable.shape)
+    for axis in sorted(range(len(shape)), key=lambda at: _CUT_LAST.get(str(variable.dims[at]), 0)):
+        pieces = math.ceil(math.prod(shape) / _CELLS_IN_A_CHUNK)
+        shape[axis] = math.ceil(shape[axis] / pieces)
+    return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": tuple(shape)}
+
+
+def spool(dataset: xr.Dataset, folder: Path) -> tuple[xr.Dataset, dict[Hashable, Path]]:
+    """Compute every lazy variable at once: dense numbers into scratch files, the rest in memory."""
+    lazy = {name: each for name, each in dataset.variables.items() if each.chunks is not None}
+    if not lazy:
+        return dataset, {}
+    import dask
+
+    folders, work = {}, []
+    for name, variable in lazy.items():
+        numbers = variable.dtype.kind in "biuf" and variable.ndim and variable.size
+        if numbers and name in dataset.data_vars and not is_sparse(dataset[name]):
+            folders[name] = folder / uuid.uuid4().hex
+            folders[name].mkdir()
+            ones = tuple((1,) * count for count in variable.data.numblocks)
+            meta = np.empty((0,) * variable.ndim, dtype=bool)
+            work.append(variable.data.map_blocks(_save, folders[name], chunks=ones, meta=meta))
+        else:
+            work.append(variable.data)
+    dataset = dataset.copy()
+    for name, values in zip(lazy, dask.compute(*work), strict=True):
+        if name not in folders:
+            dataset.variables[name].data = values
+    return dataset, folders
+
+
+def _scratch(folder: Path, block: tuple[int, ...]) -> Path:
+    return folder / ("-".join(map(str, block)) + ".npy")
+
+
+def _save(values: Any, folder: Path, block_id: tuple[int, ...] = ()) -> Any:
+    if not folder.is_dir():
+        raise XmigError(
+            f"A dask worker cannot see {folder.parents[1]}. Write to a folder that all share."
+        )
+    draft = folder / f"{uuid.uuid4().hex}.npy"
+    np.save(draft, values, allow_pickle=False)
+    draft.replace(_scratch(folder, block_id))
+    return np.ones((1,) * len(block_id), dtype=bool)
+
+
+def append(path: Path, spooled: Mapping[str, tuple[xr.Variable, Path]]) -> None:
+    """Move spooled variables into a NetCDF file, holding one chunk at a time."""
+    import netCDF4
+
+    with netCDF4.Dataset(path, "a") as file:
+        for name, (variable, folder) in spooled.items():
+            for dim, length in variable.sizes.items():
+                if dim not in file.dimensions:
+                    file.createDimension(str(dim), length)
+            boolean = variable.dtype == bool
+            target = file.createVariable(
+                name,
+                np.dtype(np.int8) if boolean else stored_type(variable.dtype),
+                tuple(map(str, variable.dims)),
+                fill_value=np.nan if variable.dtype.kind == "f" else None,
+                **compression(variable),
+            )
+            target.setncatts(store_attrs(variable.attrs) | ({"dtype": "bool"} if boolean else {}))
+            _fill(target, variable, folder)
+
+
+def _fill(target: Any, variable: xr.Variable, folder: Path) -> None:
+    chunks = variable.chunks or ()
+    for block, where in zip(np.ndindex(*map(len, chunks)), places(chunks), strict=True):
+        values = np.load(_scratch(folder, block))
+        if values.size:
+            target[where] = values.astype(target.dtype, copy=False)
+        _scratch(folder, block).unlink()

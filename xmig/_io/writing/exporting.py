@@ -1,0 +1,133 @@
+"""Frames as CSV, xlsx and Parquet files."""
+
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xmig._core.errors import XmigError
+from xmig._io.formats.grid import FORMULA
+from xmig._io.netcdf.storable import to_json, unused
+from xmig._runtime.extras import require
+
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+
+
+def write_text(frame: pd.DataFrame, path: Path, separator: str) -> None:
+    """Write UTF-8, packed if the name says so. Unknown values are NaN, and absent labels blank."""
+    frame = pd.DataFrame(
+        {at: _for_text(column) for at, (_, column) in enumerate(frame.items())}
+    ).set_axis([_guarded(name) for name in frame.columns], axis=1)
+    texts = [
+        frame.columns,
+        *(each.cat.categories for _, each in frame.select_dtypes("category").items()),
+    ]
+    # Excel takes UTF-8 for a code page unless it starts with a byte-order mark.
+    marked = not all(str(text).isascii() for each in texts for text in each)
+    frame.to_csv(
+        path,
+        sep=separator,
+        index=False,
+        na_rep="NaN",
+        lineterminator="\n",
+        encoding="utf-8-sig" if marked else "utf-8",
+    )
+
+
+def _guarded(text: Any) -> Any:
+    """Keep a spreadsheet from running text as a formula."""
+    return f"'{text}" if isinstance(text, str) and re.match(FORMULA, text) else text
+
+
+def _for_text(column: pd.Series) -> Any:
+    if column.dtype.kind == "f":
+        values = column.to_numpy(np.float64, na_value=np.nan)
+        unknown = np.isnan(values)
+        known = np.where(unknown, 0, values)
+        if (np.abs(known) < 2**53).all() and (known == known.round()).all():
+            whole = known.astype(np.int64)
+            return pd.arrays.IntegerArray(whole, unknown) if unknown.any() else whole
+        return _unambiguous(values)
+    if column.dtype.kind != "O":
+        return column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, labels = column.cat.codes.to_numpy(), column.cat.categories.tolist()
+    else:
+        codes, labels = np.arange(len(column)), column.tolist()
+    texts = [
+        "" if each is None else "NaN" if each != each else str(_guarded(each)) for each in labels
+    ]
+    which, distinct = pd.factorize(np.array([*texts, ""], dtype=object))
+    return pd.Categorical.from_codes(which[codes], pd.Index(distinct))
+
+
+def _unambiguous(values: Any) -> Any:
+    """Add a zero to numbers such as 1.234, if no other would show that they are decimals."""
+    known = values[~np.isnan(values)]
+    doubtful = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+    if not len(known) or not all(doubtful.fullmatch(repr(float(each))) for each in known):
+        return values
+    return np.array(["NaN" if math.isnan(each) else f"{each:.4f}" for each in values], dtype=object)
+
+
+class _Exact(float):
+    """A number that keeps its 17th digit, which XlsxWriter's own format drops."""
+
+    def __format__(self, spec: str) -> str:
+        return repr(float(self)).upper()
+
+
+def write_workbook(
+    frames: Mapping[str, pd.DataFrame], path: Path, about: Mapping[str, Any]
+) -> None:
+    """Write a sheet for each frame, with the provenance in the document's properties."""
+    xlsxwriter = require("xlsxwriter", "excel", "Writing a workbook")
+    for frame in frames.values():
+        if len(frame) >= _SHEET_ROWS or frame.shape[1] > _SHEET_COLUMNS:
+            raise XmigError(
+                f"A sheet holds {_SHEET_ROWS:,} rows by {_SHEET_COLUMNS:,} columns, and this is "
+                f"{len(frame) + 1:,} by {frame.shape[1]:,}. Write NetCDF, Parquet or CSV, or try "
+                "layout='matrix'."
+            )
+    options = {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True}
+    with xlsxwriter.Workbook(path, options) as book:
+        book.set_properties({"comments": to_json(about)})
+        bold, taken = book.add_format({"bold": True}), {"history"}
+        for name, frame in frames.items():
+            title = re.sub(r"[\[\]:*?/\\']", "_", name)[:25] or "table"
+            sheet = book.add_worksheet(title + unused(title.lower(), taken)[len(title.lower()) :])
+            sheet.freeze_panes(1, 0)
+            for at, heading in enumerate(frame.columns):
+                sheet.write_string(0, at, heading, bold)
+            for row, cells in enumerate(frame.itertuples(index=False, name=None), start=1):
+                for at, cell in enumerate(cells):
+                    _write_cell(sheet, row, at, cell)
+
+
+def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
+    if isinstance(cell, bool | np.bool_):
+        sheet.write_boolean(row, column, bool(cell))
+    elif isinstance(cell, int | float | np.number) and math.isfinite(cell):
+        sheet.write_number(row, column, _Exact(cell))
+    elif isinstance(cell, float) and math.isnan(cell):
+        sheet.write_string(row, column, "NaN")
+    elif cell is not None and cell is not pd.NA:
+        sheet.write_string(row, column, str(cell).removesuffix(" 00:00:00"))
+
+
+def write_parquet(frame: pd.DataFrame, path: Path, about: Mapping[str, Any]) -> None:
+    """Write a frame, with the provenance under the key ``xmig``."""
+    arrow = require("pyarrow", "parquet", "Writing Parquet")
+    parquet = require("pyarrow.parquet", "parquet", "Writing Parquet")
+    arrays = []
+    for _, column in frame.items():
+        try:
+            arrays.append(arrow.array(column))
+        except (arrow.ArrowInvalid, arrow.ArrowTypeError):  # Parquet has no column of mixed types.
+            arrays.append(arrow.array([None if each is None else str(each) for each in column]))
+    table = arrow.table(arrays, names=list(frame.columns), metadata={"xmig": to_json(about)})
+    parquet.write_table(table, path, compression="zstd")
