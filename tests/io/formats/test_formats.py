@@ -238,7 +238,7 @@ def test_pieces_of_a_long_file_agree(saved, monkeypatch):
 
 def test_limits(saved, tmp_path, monkeypatch):
     rows = "".join(f"{code},{code + 1},1\n" for code in range(50_000))
-    monkeypatch.setattr("xmig._core.storage.memory_limit", lambda: 10**10)
+    monkeypatch.setattr("xmig._runtime.memory.memory_limit", lambda: 10**10)
     with pytest.raises(xmig.ReadError, match=r"No room.*sparse=True"):
         xmig.read_flows(file := saved(f"from,to,n\n{rows}"))
     assert xmig.read_flows(file, sparse=True).data.nnz == 50_000
