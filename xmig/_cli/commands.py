@@ -23,6 +23,7 @@ _REMEDIES = {
     ".assign_coords()": "--rename",
     ".fillna": "--fillna",
     ".sel": "--select",
+    ".drop_sel": "--drop",
     ".sum": "--sum",
     ".chunk": "--chunks",
     "on_failure": "--keep-going",

@@ -65,6 +65,18 @@ def _spellings(words: list[str], flag: str) -> dict[str, str]:
     return pairs(words, flag, "Nroth=North")
 
 
+def _columns(words: list[str], flag: str) -> str | list[str]:
+    return words[0] if len(set(words)) == 1 else words
+
+
+def _ranges(words: list[str], flag: str) -> dict[str, str] | list[str]:
+    return pairs(words, flag, "2019=A3:D6") if any("=" in word for word in words) else words
+
+
+def _meanings(words: list[str], flag: str) -> list[str]:
+    return [] if words == ["none"] else [each.strip() for word in words for each in word.split(",")]
+
+
 class FileOption(NamedTuple):
     """A flag. One with no metavar is a switch."""
 
@@ -75,8 +87,8 @@ class FileOption(NamedTuple):
 
 
 FILE_OPTIONS = {
-    "origin": FileOption("COLUMN", "The column of origins, if its name is not a usual one."),
-    "destination": FileOption("COLUMN", "The column of destinations."),
+    "origin": FileOption("COLUMN", "The column of origins. Repeat it to join several.", _columns),
+    "destination": FileOption("COLUMN", "The column of destinations, likewise.", _columns),
     "dim": FileOption("NAME", "What the regions in a file of totals are: origin or destination."),
     "value": FileOption("COLUMN", "The column or NetCDF variable of values. Repeatable.", _each),
     "dims": FileOption(
@@ -99,6 +111,14 @@ FILE_OPTIONS = {
     "totals": FileOption("drop|keep", "What to do with labels such as Total."),
     "square": FileOption(None, "Whether origins and destinations share their labels.", _switch),
     "sparse": FileOption(None, "Hold only the cells that are not zero.", _switch),
+    "cells": FileOption(
+        "RANGE", "Where the table is: B5:H20, or LABEL=RANGE. Repeatable.", _ranges
+    ),
+    "header_rows": FileOption("DIM,...", "What each of the first rows is, or none.", _meanings),
+    "label_columns": FileOption("DIM,...", "What each of the first columns is.", _meanings),
+    "blocks": FileOption("NAME", "The dimension whose labels are the captions of blocks."),
+    "records": FileOption(None, "Each row is one person, weighted by any --value.", _switch),
+    "blank": FileOption("drop|LABEL", "What to do with a value whose label is blank."),
     "drop": FileOption("DIM=LABEL", "Leave out a label. Repeatable.", _each, PREPARING),
     "migrants": FileOption(None, "Leave out the stayers on the diagonal.", _switch, PREPARING),
     "fillna": FileOption("NUMBER", "Put this in the unknown cells.", _number, PREPARING),

@@ -13,7 +13,9 @@ import typer
 import xarray as xr
 
 from xmig._cli.commands import Output, OutputLayout, check_output, file_argument
+from xmig._cli.messages import Refusal
 from xmig._cli.output import Outlet
+from xmig._cli.preview import roles_in, top_of
 from xmig._cli.sources import Source
 from xmig._cli.terminal import show_array, show_facts, show_frame, show_variables
 from xmig._core.errors import XmigError
@@ -31,14 +33,25 @@ IsMargin = Annotated[bool, typer.Option("--margin", help="The file holds totals,
 
 
 def info(file: File, margin: IsMargin = False) -> None:
-    """Show what is recognised in a file: layout, labels, totals."""
-    content = _content(file, margin)
+    """Show what is recognised in a file, and the role of its first rows and columns."""
+    try:
+        content = _content(file, margin)
+    except XmigError as error:
+        if top := top_of(file.seen):
+            raise Refusal(str(error), ["", "The file starts:", *top]) from error
+        raise
     about = outline(content) if isinstance(content, xr.DataArray) else _about_result(content)
     facts = [*_about_file(file.seen).items(), *about.items()]
     if not set(PAIR) <= set(getattr(content, "dims", ())):
         facts = [(name, text) for name, text in facts if name not in PAIR]
-    frame = pd.DataFrame(facts, columns=["fact", "value"])
-    Outlet(None, [file]).deliver(frame, lambda: show_facts(facts, str(file.path)))
+
+    def show() -> None:
+        show_facts(facts, str(file.path))
+        if top := top_of(file.seen):
+            print("", *top, sep="\n")
+
+    frame = pd.DataFrame([*facts, *roles_in(file.seen)], columns=["fact", "value"])
+    Outlet(None, [file]).deliver(frame, show)
 
 
 def convert(

@@ -42,6 +42,14 @@ class Incomplete(Exception):
         self.failures = failures
 
 
+class Refusal(XmigError):
+    """An error, with lines that are to follow its message as they stand."""
+
+    def __init__(self, message: str, lines: Sequence[str]) -> None:
+        super().__init__(message)
+        self.lines = lines
+
+
 def respelt(message: str, flags: Flags) -> str:
     """Respell the remedies in one of the library's messages.
 
@@ -72,7 +80,7 @@ def _with_value(flag: str, python: str | None) -> str:
     if isinstance(value, bool):
         return flag if value else f"--no-{flag[2:]}"
     if isinstance(value, dict):
-        value = [f"{k}={v[0] if isinstance(v, list) else v}" for k, v in value.items()]
+        value = [f"{k}={x}" for k, v in value.items() for x in (v if isinstance(v, list) else [v])]
     items = value if isinstance(value, list | tuple) else [value]
     return " ".join(flag if x is ... else f"{flag} {shlex.quote(str(x))}" for x in items) or flag
 
@@ -121,7 +129,7 @@ def reporting(flags: Flags) -> Iterator[None]:
         say("Interrupted.")
         raise typer.Exit(INTERRUPTED) from None
     except (XmigError, ImportError) as error:
-        _refuse(respelt(str(error), flags))
+        _refuse(respelt(str(error), flags), error.lines if isinstance(error, Refusal) else ())
     except MemoryError:
         _refuse("The machine ran out of memory. Try --sparse, or --select a part of the table.")
     except OSError as error:
@@ -131,8 +139,10 @@ def reporting(flags: Flags) -> Iterator[None]:
         _refuse(f"{error.strerror or error}{where}.")
 
 
-def _refuse(message: str) -> NoReturn:
+def _refuse(message: str, lines: Sequence[str] = ()) -> NoReturn:
     say(message, "Error: ", "red")
+    for line in lines:
+        print(line, file=sys.stderr)
     raise typer.Exit(REFUSED)
 
 

@@ -26,7 +26,6 @@ from xmig._runtime.extras import require
 
 _EXTRAS = {
     "xlsx": ("xlsxwriter", "excel", "Writing a workbook"),
-    "parquet": ("pyarrow", "parquet", "Writing Parquet"),
 }
 
 

@@ -14,7 +14,7 @@ from xmig._cli.messages import respelt
 from xmig._cli.progress import working
 from xmig._core.errors import ReadError, XmigError
 from xmig._core.labels import PAIR, require_dims
-from xmig._io.options import Chunks, Options, Recognised
+from xmig._io.options import UNSAID, Chunks, Options, Recognised
 from xmig._io.pipeline import recognise
 from xmig._io.tables.labelling import label_position
 
@@ -50,7 +50,7 @@ class Source:
         """Read the file as ``read_flows`` does."""
         return self._read(Options(chunks=chunks), _TOTALS_ONLY, "flows")
 
-    def margin(self, chunks: Chunks = None, absent: float = 0.0) -> xr.DataArray:
+    def margin(self, chunks: Chunks = None, absent: float = UNSAID) -> xr.DataArray:
         """Read the file as ``read_margin`` does."""
         return self._read(Options(margin=True, chunks=chunks, absent=absent), _FLOWS_ONLY, "totals")
 
@@ -87,7 +87,8 @@ class Source:
         reading = {n: value for n, value in given.items() if FILE_OPTIONS[n].panel != PREPARING}
         with working(f"Reading {self.path.name}"):
             try:
-                table, self.seen = recognise(self.path, replace(defaults, **reading))
+                self.seen = Recognised()
+                table, _ = recognise(self.path, replace(defaults, **reading), self.seen)
             except XmigError as error:
                 message = respelt(str(error), _FLAGS)
                 if message != str(error) and not self.is_alone:

@@ -12,18 +12,20 @@ from numpy.typing import NDArray
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import DESTINATION, ORIGIN
 from xmig._core.phrases import listed, quoted
-from xmig._io.cells import Cells, Key
+from xmig._io.cells import Cells, Key, joined
 from xmig._io.layouts import key_columns
-from xmig._io.options import Dims, Options
+from xmig._io.layouts.sides import find_sides
+from xmig._io.options import Dims, Named, Options
 from xmig._io.tables.assembly import to_table
+from xmig._io.tables.labelling import without_blanks
 from xmig._io.tables.totals import without_totals
 
 
 def from_frame(
     frame: pd.DataFrame | pd.Series,
     *,
-    origin: Hashable | None = None,
-    destination: Hashable | None = None,
+    origin: Named = None,
+    destination: Named = None,
     value: Hashable | None = None,
     dims: Dims = None,
     absent: float = 0.0,
@@ -31,6 +33,8 @@ def from_frame(
     totals: Literal["drop", "keep"] = "drop",
     square: bool | None = None,
     sparse: bool = False,
+    records: bool = False,
+    blank: str | None = None,
 ) -> xr.DataArray:
     """Turn a long DataFrame, with a row for each flow, into a flow table.
 
@@ -40,7 +44,8 @@ def from_frame(
         Named index levels count as columns. Labels keep their type, and NaN stays unknown.
     origin, destination, value : column names, optional
         Needed where a name is not a usual one (``orig``, ``from``, ``dest``, ``to``, ``flow``,
-        ``count``, ...) or two columns could hold the values.
+        ``count``, ...) or two columns could hold the values. A list of columns, such as a state's
+        code and a county's, is joined into one label.
     dims : list or dict, optional
         The other columns that are dimensions; a dict renames them. By default: age, sex, period
         and the like, and any column of labels that tells otherwise equal rows apart. Text that
@@ -56,6 +61,11 @@ def from_frame(
         overlap, unless the rows fill a rectangle or one side has under half the other's regions.
     sparse : bool
         Hold the cells as ``sparse.COO``, in time and memory proportional to the rows.
+    records : bool
+        Each row is one person. Rows are counted, or their weights in ``value`` are added up, by
+        the usual dimensions or those in ``dims``.
+    blank : str, optional
+        The label to give where one is missing, or ``"drop"`` to leave out such rows.
 
     Returns
     -------
@@ -73,31 +83,36 @@ def from_frame(
     B            4.0  0.0  0.0
     C            0.0  0.0  0.0
     """
-    Options(absent=absent, duplicates=duplicates, totals=totals, sparse=sparse)
+    Options(absent=absent, duplicates=duplicates, totals=totals, sparse=sparse, blank=blank)
     rows = _with_index_as_columns(frame)
     series = dict(rows.items())
     key = cache(lambda column: _key(series[column]))
     numeric = cache(lambda column: series[column].infer_objects().dtype.kind in "iuf")
-    names = list(series)
-    roles: dict[Hashable, Hashable] = {}
-    for role, given in ((ORIGIN, origin), (DESTINATION, destination)):
-        roles[key_columns.region_column(role, given, [n for n in names if n not in roles], key)] = (
-            role
-        )
-    roles |= key_columns.chosen_dims(dims, names) | roles
-    value = key_columns.value_column(value, [name for name in names if name not in roles], numeric)
-    rest = [name for name in names if name not in roles and name != value]
+    sides = find_sides({ORIGIN: origin, DESTINATION: destination}, list(series), key)
+    keys = dict(zip(sides, joined([list(map(key, own)) for own in sides.values()]), strict=True))
+    roles = {name: role for role, own in sides.items() for name in own}
+    roles |= key_columns.chosen_dims(dims, list(series)) | roles
+    rest = [name for name in series if name not in roles]
+    records = records or (value is None and key_columns.are_records(rest, key))
+    value = (
+        key_columns.weight_column(value, rest)
+        if records
+        else key_columns.value_column(value, rest, numeric)
+    )
+    rest = [name for name in rest if name != value]
     if dims is None:
-        roles |= key_columns.other_dims({name: key(name) for name in roles}, rest, key, numeric)
-    keys = {dim: key(name) for name, dim in roles.items()}
+        roles |= key_columns.other_dims(keys, rest, key, numeric, records)
+    keys |= {dim: key(name) for name, dim in roles.items() if dim not in sides}
     rest = [name for name in rest if name not in roles and not numeric(name)]
     coords = key_columns.describing(keys, {dim: name for name, dim in roles.items()}, rest, key)
-    cells = Cells(
-        keys, _numbers(series[value]), lambda at: f"row {quoted(frame.index[at])}", coords
-    )
+    values = np.ones(len(rows)) if value is None else _numbers(series[value])
+    cells = Cells(keys, values, lambda at: f"row {quoted(frame.index[at])}", coords)
+    cells.absent, cells.records = absent, records
+    if blank is not None:
+        cells = without_blanks(cells, blank)
     if totals == "drop":
         cells, _ = without_totals(cells)
-    return to_table(cells, absent=absent, duplicates=duplicates, square=square, sparse=sparse)
+    return to_table(cells, duplicates=duplicates, square=square, sparse=sparse)
 
 
 def _key(column: pd.Series) -> Key:

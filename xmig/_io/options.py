@@ -10,7 +10,17 @@ from xmig._core.phrases import listed, quoted, suggestion
 
 Dims = str | Sequence[Hashable] | Mapping[Any, Hashable] | None
 Chunks = int | str | Mapping[Any, Any] | None
+Named = Hashable | list[Any] | None
+Ranges = str | Sequence[str] | Mapping[Any, str] | None
+Meanings = str | Sequence[str | None] | None
 Markers = str | float | Sequence[str | float]
+
+
+class _Unsaid(float):
+    """The default of ``absent=``: 0, unless the file's publisher means something else."""
+
+
+UNSAID = _Unsaid(0)
 
 _CHOICES = {
     "layout": (None, "long", "matrix", "acs", "irs"),
@@ -27,8 +37,8 @@ class Options:
 
     margin: bool = False
     dim: str | None = None
-    origin: Hashable | None = None
-    destination: Hashable | None = None
+    origin: Named = None
+    destination: Named = None
     value: str | int | Sequence[str | int] | None = None
     dims: Dims = None
     across: str | None = None
@@ -43,12 +53,18 @@ class Options:
     decimal: str | None = None
     unknown: Markers = ()
     zero: Markers = ()
-    absent: float = 0.0
+    absent: float = UNSAID
     duplicates: str = "raise"
     totals: str = "drop"
     square: bool | None = None
     sparse: bool = False
     chunks: Chunks = None
+    cells: Ranges = None
+    header_rows: Meanings = None
+    label_columns: Meanings = None
+    blocks: str | None = None
+    records: bool = False
+    blank: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -62,6 +78,11 @@ class Options:
             self.absent == 0 or math.isnan(self.absent)
         ):
             raise XmigError(f"absent={self.absent!r} must be 0 (no moves) or NaN (unknown).")
+        for name in ("blocks", "blank"):
+            if (given := getattr(self, name)) is not None and not (
+                given and isinstance(given, str)
+            ):
+                raise XmigError(f"{name}={given!r} must be a word.")
         if self.sparse and self.absent != 0:
             raise XmigError(
                 "A sparse table stores every unknown cell, so absent=nan would make it dense. "
@@ -72,6 +93,11 @@ class Options:
     def values(self) -> list[str]:
         """The columns that ``value=`` names."""
         return as_texts(self.value)
+
+    @property
+    def states_layout(self) -> bool:
+        """Whether the caller says what the header's rows or the columns of labels are."""
+        return self.header_rows is not None or self.label_columns is not None
 
 
 def as_texts(given: Markers | None) -> list[str]:
@@ -84,6 +110,8 @@ def as_texts(given: Markers | None) -> list[str]:
 class Recognised:
     """How a file was understood. What does not apply to its format is None."""
 
+    name: str = ""
+    """The file's name, which is all that says what some downloads hold."""
     format: str | None = None
     packing: str | None = None
     member: str | None = None
@@ -108,6 +136,12 @@ class Recognised:
     """How many cells are NaN; None for a lazy table."""
     provenance: dict[str, Any] = field(default_factory=dict)
     """The format, version, model and inputs that a NetCDF file records."""
+    top: dict[int, dict[int, str]] = field(default_factory=dict)
+    """The first cells of the file, by line and column."""
+    row_roles: dict[int, str] = field(default_factory=dict)
+    """What the first lines were taken for."""
+    column_roles: dict[int, str] = field(default_factory=dict)
+    """What the columns were taken for, by their position from 0."""
 
     def drop(self, kind: str, count: int) -> None:
         """Record that some rows or cells were left out."""

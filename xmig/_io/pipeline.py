@@ -5,40 +5,47 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xmig._core.errors import ReadError, XmigError
-from xmig._core.labels import PAIR
-from xmig._core.phrases import counted, listed, number
+from xmig._core.phrases import listed
 from xmig._core.storage import is_lazy, is_sparse
-from xmig._io.cells import Cells, caution
-from xmig._io.formats.delimited import TextGrid
-from xmig._io.formats.grid import Grid
-from xmig._io.formats.parquet import ParquetGrid
-from xmig._io.formats.unpacking import unpack
-from xmig._io.formats.workbooks import check_formulas, open_sheets
-from xmig._io.layouts import publishers
-from xmig._io.layouts.extraction import read_cells
-from xmig._io.layouts.header import find_header
+from xmig._io.cells import Cells
+from xmig._io.doubts import Remedy, advising, holding_cautions, remedies_of
+from xmig._io.formats.cubes import Cube, open_json_stat, open_px
+from xmig._io.formats.delimited import split_rows, with_separator
+from xmig._io.formats.encodings import to_utf8
+from xmig._io.formats.grid import Grid, RowsGrid, is_data
+from xmig._io.formats.typed_tables import open_parquet, open_spss, open_stata
+from xmig._io.formats.unpacking import WORKBOOKS, unpack
+from xmig._io.formats.workbooks import Workbook
+from xmig._io.layouts.general import read_general, read_ranges
+from xmig._io.layouts.header import find_header, names_both_sides
+from xmig._io.layouts.publishers import acs, publisher_of
 from xmig._io.layouts.roles import find_layout
-from xmig._io.layouts.variable_column import variable_of
 from xmig._io.netcdf.files import by_dimension, chunked
 from xmig._io.options import Options, Recognised
-from xmig._io.tables import labelling
-from xmig._io.tables.assembly import to_table
+from xmig._io.tables.finishing import finished
 from xmig._io.tables.from_arrays import read_array
-from xmig._io.tables.totals import check_disguised, without_totals
 from xmig._runtime.extras import require
 
+LONG = 2**18  # The bytes of text beyond which Arrow reads it.
+_TRIED = 2**21  # The bytes of a file up to which advice is tried on it before it is given.
+_SHOWN_ROWS, _SHOWN_COLUMNS = 40, 12
 
-def recognise(path: str | os.PathLike[str], options: Options) -> tuple[xr.DataArray, Recognised]:
-    """Read a file, and say how it was understood."""
+
+def recognise(
+    path: str | os.PathLike[str], options: Options, seen: Recognised | None = None
+) -> tuple[xr.DataArray, Recognised]:
+    """Read a file, and say how it was understood. A ``seen`` that is given outlasts an error."""
     if not isinstance(path, str | os.PathLike):
         raise XmigError(
             f"Expected the path of a file, got {type(path).__name__}. For a DataFrame, use "
             "xmig.from_frame."
         )
-    file, seen = Path(path).expanduser(), Recognised()
+    file, seen = Path(path).expanduser(), seen or Recognised()
+    seen.name = file.name
     try:
         table = _read(file, options, seen)
     except XmigError as error:
@@ -56,77 +63,86 @@ def recognise(path: str | os.PathLike[str], options: Options) -> tuple[xr.DataAr
 def _read(file: Path, options: Options, seen: Recognised) -> xr.DataArray:
     if options.chunks is not None:
         require("dask.array", "dask", "Reading in chunks")
-    cells = _cells(file, options, seen)
-    if cells is None:
+    data = unpack(file, options.member, seen)
+    if seen.format == "NetCDF":
         return read_array(file, options, seen)
-    cells = _relabelled(cells, options, seen)
-    if not options.margin and (negative := cells.values < 0).any():
-        at = int(negative.argmax())
-        caution(
-            f"Found {counted(int(negative.sum()), 'negative flow')} in {file}; the first is "
-            f"{number(cells.values[at])}, at {cells.place(at)}. If that is a code for unknown, "
-            f"give unknown=[{cells.values[at]:g}]."
-        )
-    square = options.square
-    if square is None and seen.layout == "irs":
-        square = True
-    plain_matrix = seen.layout == "matrix" and len(cells.keys) == 2
-    if seen.rows and square is None and all(dim in cells.keys for dim in PAIR):
-        labelling.check_numbered_rows(cells, seen.rows)
-    table = to_table(
-        cells,
-        absent=options.absent,
-        duplicates=options.duplicates,
-        square=square,
-        sparse=options.sparse,
-        strict=square is None and not plain_matrix,
-    )
-    if options.totals == "drop" and not options.sparse:
-        check_disguised(table)
+    size, grid = len(data), _open(data, options, seen)
+    del data
+    seen.top = {
+        grid.line(at): {grid.column(n): cell for n, cell in enumerate(row[:_SHOWN_COLUMNS])}
+        for at, row in enumerate(grid.head[:_SHOWN_ROWS])
+    }
+    decimal = seen.decimal
+    try:
+        table = finished(_cells(grid, options, seen), options, seen)
+    except XmigError as error:
+        for remedy in remedies_of(error) or ():
+            afresh = Recognised(seen.name, member=seen.member, separator=seen.separator)
+            afresh.decimal = decimal
+            if not (_helps(remedy, grid, options, afresh) if size < _TRIED else remedy.sure):
+                error.args = (str(error).replace(f" {remedy.sentence}", ""),)
+        raise
     if options.chunks is None:
         return table
     return chunked(table, by_dimension(options.chunks, table.dims), file)
 
 
-def _cells(file: Path, options: Options, seen: Recognised) -> Cells | None:
-    grid = _open(file, options, seen)
-    if grid is None:
-        return None
-    if (variable := variable_of(grid, options)) is not None:
-        grid, options = (
-            variable,
-            replace(options, value=None, decimal=options.decimal or ".", layout="long"),
+def _helps(remedy: Remedy, grid: Grid, options: Options, seen: Recognised) -> bool:
+    """Tell whether a remedy gives a table, or else leaves only what another option settles."""
+    options = replace(options, **remedy.options)
+    with holding_cautions():
+        try:
+            finished(_cells(grid, options, seen), options, seen)
+        except XmigError as error:
+            return remedies_of(error) is not None and remedy.sure
+    return True
+
+
+def _open(data: bytes, options: Options, seen: Recognised) -> Grid:
+    if seen.format in WORKBOOKS:
+        return _sheet(Workbook(data, seen), options, seen)
+    if options.sheet is not None:
+        raise ReadError(f"This is {seen.format}, which has no sheets. Leave out sheet=.")
+    if seen.format in (typed := {"Parquet": open_parquet, "Stata": open_stata, "SPSS": open_spss}):
+        return typed[seen.format](data)
+    if seen.format in (cubes := {"PC-Axis": open_px, "JSON-stat": open_json_stat}):
+        return cubes[seen.format](data, options, seen)
+    data, separator = with_separator(to_utf8(data, options.encoding, seen), options.separator, seen)
+    if len(data) <= LONG:
+        return RowsGrid(split_rows(data, separator), separator)
+    from xmig._io.formats.long_text import LongText
+
+    return LongText(data, separator)
+
+
+def _sheet(book: Workbook, options: Options, seen: Recognised) -> Grid:
+    """Return the sheet that is asked for, or else the only one that holds a table."""
+    sheets = book.sheets(options.sheet)
+    names = [name for name, grid in sheets.items() if _has_rows(grid, options)]
+    if not names:
+        raise ReadError(
+            f"There are no rows of numbers in {'sheet' if len(sheets) == 1 else 'the sheets'} "
+            f"{listed(sheets, 12)}. If the cells are formulas, open the workbook and save it."
         )
-    named = options.layout or (None if options.margin else publishers.publisher_of(grid))
-    if named in ("acs", "irs") and (options.layout or not (options.origin or options.destination)):
-        seen.layout = named
-        return (publishers.read_acs if named == "acs" else publishers.read_irs)(grid, options, seen)
-    header = find_header(grid, options)
-    seen.drop("titles", sum(map(any, header.titles)))
-    return read_cells(grid, header, find_layout(header, options), options, seen)
-
-
-def _open(file: Path, options: Options, seen: Recognised) -> Grid | None:
-    data = unpack(file, options.member, seen)
-    if seen.format == "NetCDF":
-        return None
-    if seen.format in ("text", "Parquet"):
-        if options.sheet is not None:
-            raise ReadError(f"This is {seen.format}, which has no sheets. Leave out sheet=.")
-        return TextGrid(data, options, seen) if seen.format == "text" else ParquetGrid(data[:])
-    sheets = open_sheets(data[:], options.sheet, seen)
-    names = list(sheets)
+    if len(names) > 1:  # The Census Bureau's other sheets are tools for looking up its table.
+        names = [name for name in names if acs.owns(sheets[name], seen)] or names
     if len(names) > 1:
-        names = [name for name in names if _could_be_meant(sheets[name], options)] or names
+        names = [name for name in names if _could_be_meant(sheets[name], options, seen)] or names
     if len(names) > 1:
-        raise ReadError(f"The sheets {listed(names, 20)} each hold a table. Name one with sheet=.")
+        message = f"The sheets {listed(names, 20)} each hold a table. Name one with sheet=."
+        raise advising(ReadError(message))
     seen.sheet = names[0]
-    if seen.format == "xlsx":
-        check_formulas(data[:], names[0])
+    book.check(names[0])
     return sheets[names[0]]
 
 
-def _could_be_meant(grid: Grid, options: Options) -> bool:
+def _has_rows(grid: Grid, options: Options) -> bool:
+    if options.cells or options.records:
+        return bool(grid.head)
+    return any(is_data(row) or names_both_sides(row[:20], options) for row in grid.head)
+
+
+def _could_be_meant(grid: Grid, options: Options, seen: Recognised) -> bool:
     """Tell a table from a sheet of notes with a few numbers. One that is faulty still counts."""
     try:
         header = find_header(grid, options)
@@ -135,33 +151,27 @@ def _could_be_meant(grid: Grid, options: Options) -> bool:
     try:
         find_layout(header, options)
     except XmigError:
-        return (
-            len(header.sample) > 3
-            and len(header.used) > 2
-            and bool(header.numeric - {header.used[0]})
-        )
+        figures = header.numeric - set(header.used[:1])
+        lookup = 2 * len(figures) < len(header.used) and "United Nations" in str(header.titles)
+        return len(header.sample) > 3 and len(header.used) > 2 and bool(figures) and not lookup
     return True
 
 
-def _relabelled(cells: Cells, options: Options, seen: Recognised) -> Cells:
-    if options.rename:
-        cells = labelling.renamed(cells, options.rename)
-    select = dict(options.select or {})
-    later = {dim: select.pop(dim) for dim in list(select) if dim == options.dim}
-    if select:
-        cells = labelling.selected(cells, select)
-    if options.dim is not None:
-        before = set(cells.keys)
-        cells = labelling.with_dim(cells, options.dim, seen.columns)
-        gone = before - set(cells.keys)
-        seen.columns = {
-            name: options.dim if dim in gone else dim for name, dim in seen.columns.items()
-        }
-    if later:
-        cells = labelling.selected(cells, later)
-    if options.totals == "drop":
-        cells, count = without_totals(cells)
-        seen.drop("totals", count)
-    labelling.check_twins(cells)
-    keys = {dim: cells.keys[dim] for dim in PAIR if dim in cells.keys} | cells.keys
-    return labelling.typed(replace(cells, keys=keys))
+def _cells(grid: Grid, options: Options, seen: Recognised) -> Cells:
+    if isinstance(grid, Cube):
+        options = replace(options, value=options.value or "value", decimal=".")
+    if options.cells is not None:
+        return read_ranges(grid, options, seen)
+    if (publisher := publisher_of(grid, options, seen)) is not None:
+        cells = publisher.read(grid, options, seen)
+        seen.layout = publisher.NAME
+    else:
+        cells = read_general(
+            grid, replace(options, layout="long") if isinstance(grid, Cube) else options, seen
+        )
+    for axis in grid.axes if isinstance(grid, Cube) else ():
+        if (dim := seen.columns.get(axis.name)) and axis.codes and axis.codes != axis.labels:
+            labels = [grid.label(label) for label in axis.labels]
+            if len(set(labels)) == len(labels):
+                cells.coords[f"{dim}_code"] = dim, pd.Series(axis.codes, labels, dtype=object)
+    return cells

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from xmig._core.errors import XmigError
@@ -21,6 +22,10 @@ def memory_limit() -> float:
             limits.append(int(Path(name).read_text()))
         except (OSError, ValueError):
             continue
+    with suppress(ImportError):
+        import resource
+
+        limits += [soft] if (soft := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0 else []
     return min(limits)
 
 

@@ -16,7 +16,8 @@ import xlsxwriter
 
 import xmig
 from tests.tables import od, random_table
-from xmig._io.formats import delimited, unpacking
+from xmig._io import pipeline
+from xmig._io.formats import long_text, unpacking
 
 REGIONS = ["Île de Ré", "01"]
 TABLE = od([[0, 1234.5], [6, 0]], REGIONS, REGIONS)
@@ -69,7 +70,7 @@ SAME = {
 @pytest.mark.parametrize("content", SAME.values(), ids=SAME)
 def test_same_result_as_from_a_clean_file(saved, content, monkeypatch):
     xr.testing.assert_identical(xmig.read_flows(file := saved(content)), TABLE)
-    monkeypatch.setattr(unpacking, "MAPPED", 1)
+    monkeypatch.setattr(pipeline, "LONG", 1)
     xr.testing.assert_identical(xmig.read_flows(file), TABLE)
 
 
@@ -209,15 +210,15 @@ def test_one_western_language_needs_no_warning(saved, names):
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r\r\n", "\r"])
 @pytest.mark.parametrize("name", [name for name in SAME if isinstance(SAME[name], str)])
 def test_a_file_parsed_where_it_lies_gives_the_same(saved, monkeypatch, name, ending):
-    monkeypatch.setattr(unpacking, "MAPPED", 1)
+    monkeypatch.setattr(pipeline, "LONG", 1)
     content = SAME[name].replace("\r\n", "\n").replace("\n", ending)
     for mark in ("", "\ufeff"):
         xr.testing.assert_identical(xmig.read_flows(saved(mark + content)), TABLE)
 
 
 def test_pieces_of_a_long_file_agree(saved, monkeypatch):
-    monkeypatch.setattr(delimited, "PIECE", 1000)
-    monkeypatch.setattr(unpacking, "MAPPED", 1)
+    monkeypatch.setattr(long_text, "STRETCH", 1000)
+    monkeypatch.setattr(pipeline, "LONG", 1)
     codes = [str(code) for code in range(1000, 1150)] + ["01"]
     table = od(np.arange(151**2).reshape(151, 151) / 4, codes, codes)
     content = table.to_series().rename("flow").to_csv()

@@ -144,7 +144,7 @@ def test_options_settle_the_rest(read, text, options):
         (f",A,,C|{BODY}", "no destination for 3 values"),
         (f",A,B,B|{BODY}", "Duplicate keys"),
         (f"Rows are origins|destination,A,B,C|{BODY}", "rows='origin' or rows='destination'"),
-        (f"Men|,A,B,C|{BODY}||Women|,A,B,C|{BODY}", "Duplicate keys"),
+        (f"Owners|,A,B,C|{BODY}||Renters|,A,B,C|{BODY}", "2 tables.*cells='A1:D5'.*blocks="),
         ("from,to,0-4,5-9,miles|A,B,1,2,3", "'miles' also holds numbers"),
         ("from,to,age,n|A,B,0-4,1|A,B,05-Sep,2", "'05-Sep' at .* is a date"),
         ("from,to,n|Northeast,West,1|West,Norrheast,2", "rename={'Norrheast': 'Northeast'}"),

@@ -19,6 +19,8 @@ def test_irs_counties(saved):
         "35,13,59,0,DS,Other flows - Different State,20,40,600\n".encode("latin1")
     )
     expected = od([[450, np.nan], [25, 0]], ["01001", "35013"], ["01001", "35013"])
+    for dim in expected.dims:
+        expected.coords[f"{dim}_name"] = dim, ["Ash County", "Doña Ana County"]
     xr.testing.assert_identical(xmig.read_flows(file, layout="irs"), expected)
     xr.testing.assert_identical(xmig.read_flows(file, sparse=True).as_numpy(), expected)
     assert xmig.read_flows(file, value="n1").sum() == 210

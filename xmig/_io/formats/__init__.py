@@ -1,5 +1,6 @@
 """Bytes to a grid of cells, with nothing known of what they mean.
 
-``unpacking`` tells the format. ``delimited`` (after ``encodings``), ``workbooks`` and ``parquet``
-each give a ``grid``, and ``numbers`` reads its cells.
+``unpacking`` tells the format. Text goes through ``encodings`` to ``delimited``, or to Arrow in
+``long_text``. That, ``workbooks``, ``typed_tables`` (Parquet, Stata, SPSS) and ``cubes`` (PC-Axis,
+JSON-stat) each give a ``grid``, whose cells ``numbers`` reads.
 """

@@ -1,10 +1,10 @@
-"""Text in any usual encoding, as UTF-8 with one kind of line end."""
+"""Text in any usual encoding, as UTF-8 with lines that end in LF or CRLF."""
 
 import codecs
 import re
 
 from xmig._core.errors import ReadError
-from xmig._io.cells import caution
+from xmig._io.doubts import caution
 from xmig._io.options import Recognised
 
 _MARKS = {
@@ -40,11 +40,11 @@ def to_utf8(data: bytes, encoding: str | None, seen: Recognised) -> bytes:
     if seen.encoding is not None:
         data = _decode(data, seen.encoding).encode()
     elif re.search(rb"[\x01-\x08\x0e-\x19].*[\x01-\x08\x0e-\x19]", data[:4096], re.DOTALL):
-        raise ReadError("This is not text, a workbook, Parquet or NetCDF. Save it as one of those.")
+        raise ReadError("This is not text, nor a format that xmig knows. Save it as CSV or xlsx.")
     else:
         data, seen.encoding = _undeclared(data)
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-    if b"\r" in data:
+    if re.search(rb"\r[^\n]", data[:100_000]):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.replace(b"\0", b"") if b"\0" in data else data
 
@@ -101,6 +101,8 @@ def _code_page(words: list[bytes], sample: bytes) -> tuple[str, bytes | None]:
     if not re.search("(?i)[áæéíóú]", "".join(western)):  # Icelandic letters, but not its vowels.
         garbled += [at for at, word in enumerate(western) if re.search("[ðýþÐÝÞ]", word)]
     fitting = [name for name in _ALPHABETS if _is_one_language(words, name)]
+    if _is_korean(words):
+        return "cp949", words[0]
     if not garbled:
         if "cp1252" in fitting and not any(map(_UNUSUAL.search, western)):
             return "cp1252", None
@@ -111,6 +113,13 @@ def _code_page(words: list[bytes], sample: bytes) -> tuple[str, bytes | None]:
 
     best = from_bytes(sample, cp_isolation=[*_OTHERS, "cp1252"]).best()
     return best.encoding if best else "cp1252", words[garbled[0]]
+
+
+def _is_korean(words: list[bytes]) -> bool:
+    """Tell Korean, whose syllables all lie in a block where few Chinese words stay throughout."""
+    syllables = rb"(?:[\xb0-\xc8][\xa1-\xfe])+"
+    latin = all(word.decode("cp1252", "replace").isalpha() for word in words)
+    return not latin and all(re.fullmatch(syllables, word) for word in words)
 
 
 def _is_one_language(words: list[bytes], encoding: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from xmig._core.errors import ReadError
 from xmig._core.phrases import counted
+from xmig._io.cells import Key
+from xmig._io.doubts import Remedy, advising
 from xmig._io.options import Options, Recognised, as_texts
 
 
@@ -28,11 +30,15 @@ class Kind(IntEnum):
     TEXT = 5
 
 
-_FLAG = re.compile(r"(?<=[\d:])(?: [bcdefnprsuz]{1,3}| ?[*†‡¹²³⁰-⁹]+| ?[(\[][a-zA-Z]{1,3}[)\]])$")
+# A lone m after a number could be millions, so it is a flag only after the sign for unknown.
+_EUROSTAT = r"(?:(?<=:) m| (?!m$)[bcdefimnprsuz]{1,5}) ?(?:@[CN])?| ?@[CN]"
+_FLAG = re.compile(rf"(?<=[\d:])(?:{_EUROSTAT}| ?[*†‡¹²³⁰-⁹]+| ?[(\[][a-zA-Z]{{1,3}}[)\]])$")
 _PLAIN = re.compile(r"[0-9]+")
 _SIGNS = {
     Kind.DASH: re.compile("[-‐‑‒–—―]+"),
-    Kind.MISSING: re.compile(r"(?i)\.+|:|x+|#?n[./]? ?[ad]\.?|null|none|\?|/|·|[(\[][xz][)\]]"),
+    Kind.MISSING: re.compile(
+        r"(?i)\.+|:|x+|#?n[./]? ?[ad]\.?|n/a ?\d\d?|…|null|none|\?|/|·|[(\[][xz][)\]]"
+    ),
     Kind.WITHHELD: re.compile(
         r"(?i)nan|<na>|\.\.? ?[a-z]|\*+|[cdfsn]|[(\[](?:[a-z]|na|low)[)\]]|[<≤]=? ?\d+|"
         "suppressed|confidential|missing|unknown|not available"
@@ -81,6 +87,29 @@ def shown_mark(texts: Iterable[str]) -> str | None:
     return None
 
 
+class Column(NamedTuple):
+    """A column's cells: those that are stored as numbers, and the others, of any type."""
+
+    numbers: NDArray[np.float64] | None
+    texts: Key | None
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.texts.codes if self.texts else () if self.numbers is None else self.numbers)
+
+    def cell(self, row: int) -> Any:
+        """Return one cell; NaN if it is blank."""
+        if self.texts is not None and self.texts.codes[row] >= 0:
+            return self.texts.labels[self.texts.codes[row]]
+        return np.nan if self.numbers is None else self.numbers[row]
+
+    def at(self, rows: NDArray[np.intp]) -> "Column":
+        """Return some of the rows."""
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return Column(numbers, self.texts and self.texts.at(rows))
+
+
 @dataclass
 class Values:
     """A block of cells: the numbers that are known already, and text that is still to be read."""
@@ -91,27 +120,28 @@ class Values:
     texts: list[str]
 
     @classmethod
-    def of(cls, columns: Sequence[NDArray[Any]], options: Options) -> "Values":
-        """Gather columns, each of numbers or of numbers and text."""
-        if len(columns) == 1 and columns[0].dtype == np.float64 and columns[0].flags.writeable:
-            numbers, columns = columns[0][:, np.newaxis], []
+    def of(cls, columns: Sequence[Column], options: Options) -> "Values":
+        """Gather columns. The numbers of a single one are taken over, not copied."""
+        if len(columns) == 1 and columns[0].numbers is not None:
+            numbers = columns[0].numbers[:, np.newaxis]
         else:
-            numbers = np.empty((len(columns[0]), len(columns)), order="F")
+            numbers = np.empty((columns[0].size, len(columns)), order="F")
+            for at, column in enumerate(columns):
+                numbers[:, at] = np.nan if column.numbers is None else column.numbers
         codes = None
         texts: dict[str, int] = {}
-        for at, column in enumerate(columns):
-            if column.dtype.kind in "iuf":
-                numbers[:, at] = column
+        for at, (_, key) in enumerate(columns):
+            if key is None:
                 continue
             codes = np.full(numbers.shape, -1, np.int32, order="F") if codes is None else codes
-            which, items = pd.factorize(column.astype(object, copy=False))
+            items = key.labels.tolist()
             known = [item if type(item) in (int, float) else np.nan for item in items]
             text = [
                 -1 if type(item) in (int, float) else texts.setdefault(str(item), len(texts))
                 for item in items
             ]
-            numbers[:, at] = np.array([*known, np.nan])[which]
-            codes[:, at] = np.array([*text, -1])[which]
+            np.copyto(numbers[:, at], np.array([*known, 0.0])[key.codes], where=key.codes >= 0)
+            codes[:, at] = np.array([*text, -1])[key.codes]
         values = cls(numbers, np.isnan(numbers).view(np.int8), codes, list(texts))
         values._classify(options)
         return values
@@ -139,13 +169,7 @@ class Values:
         if self.codes is not None:
             codes = self.codes.ravel()
             if (unread := kinds == Kind.TEXT).any():
-                at = int(unread.argmax())
-                text, more = self.texts[codes[at]].strip(), int(unread.sum()) - 1
-                others = f" (nor is the text in {counted(more, 'other cell')})" if more else ""
-                raise ReadError(
-                    f"{text!r} at {place(at)} is not a number{others}. "
-                    f"Correct it; if it means unknown, give unknown=[{text!r}]."
-                )
+                raise self._not_numbers(unread, codes, options, place)
             written = np.flatnonzero((codes >= 0) & (kinds == Kind.NUMBER))
             which, used = pd.factorize(codes[written])
             numbers[written] = _parse(
@@ -161,6 +185,27 @@ class Values:
         if (endless := np.isinf(numbers)).any():
             raise ReadError(f"The value at {place(int(endless.argmax()))} is infinite. Correct it.")
         return numbers, kinds
+
+    def _not_numbers(
+        self,
+        unread: NDArray[np.bool_],
+        codes: NDArray[np.int32],
+        options: Options,
+        place: Callable[[int], str],
+    ) -> ReadError:
+        """Offer to take text for unknown only if it could be that: a few signs among numbers."""
+        at, texts = int(unread.argmax()), [self.texts[c].strip() for c in pd.unique(codes[unread])]
+        more = int(unread.sum()) - 1
+        others = f" (nor is the text in {counted(more, 'other cell')})" if more else ""
+        error = ReadError(f"{texts[0]!r} at {place(at)} is not a number{others}. Correct it.")
+        shaped: NDArray[np.bool_] = unread.reshape(self.kinds.shape)
+        heading = shaped.shape[1] > 1 and shaped.all(axis=1).any() and len(texts) > 1
+        labels = shaped.shape[0] > 1 and shaped.all(axis=0).any()
+        if heading or labels or len(texts) > 4 or re.search(r"\d", "".join(texts)):
+            return error
+        signs = [*as_texts(options.unknown), *texts]
+        sentence = f"If {'it means' if len(texts) == 1 else 'they mean'} unknown, give"
+        return advising(error, Remedy(f"{sentence} unknown={signs!r}.", {"unknown": signs}))
 
 
 def _parse(
@@ -208,8 +253,9 @@ def _implied_mark(
     )
     if small and (padded or several):
         return other
-    raise ReadError(
+    error = ReadError(
         f"{text!r} at {place(doubtful[0])} could be {text.replace(mark, '')} or about "
         f"{round(float(text.replace(mark, '.')))}, and no other number settles it. Give "
         f"decimal={other!r} if {mark!r} separates thousands, or decimal={mark!r} if it does not."
     )
+    raise advising(error)

@@ -1,7 +1,6 @@
 """A file's format, told by its content, and its bytes, unpacked."""
 
 import io
-import mmap
 import re
 from importlib import import_module
 from pathlib import Path, PurePosixPath
@@ -16,7 +15,6 @@ if TYPE_CHECKING:
     from zipfile import ZipFile
 
 UNPACKED_LIMIT = 2 * 10**9
-MAPPED = 2**23
 _MEMORY_PER_BYTE = 8
 _SIGNATURES = {
     b"\x1f\x8b": "gzip",
@@ -26,11 +24,17 @@ _SIGNATURES = {
     b"\xd0\xcf\x11\xe0": "xls",
     b"PAR1\x15": "Parquet",
     b"\x89HDF|CDF[\x01\x02\x05]": "NetCDF",
+    rb"<stata_dta>|[\x69-\x73][\x01\x02]\x01": "Stata",
+    rb"\$FL[23]": "SPSS",
+    rb"(\xef\xbb\xbf)?\s*(CHARSET|AXIS-VERSION|CODEPAGE|LANGUAGE|CREATION-DATE|DECIMALS|MATRIX|"
+    rb'SUBJECT-(AREA|CODE)|TITLE|STUB)\s*=\s*["\d]': "PC-Axis",
     b"%PDF-": "PDF",
     rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)": "HTML or XML",
-    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON",
+    rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"': "JSON-stat",
 }
 _WORKBOOKS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+_PACKINGS = ("gzip", "bz2", "lzma", "zip")
+WORKBOOKS = ("xls", *_WORKBOOKS.values())
 _DATA = {".csv", ".tsv", ".tab", ".dat", ".xlsx", ".xls", ".ods", ".parquet", ".gz"}
 
 
@@ -38,8 +42,8 @@ def _format(start: bytes) -> str:
     return next((name for mark, name in _SIGNATURES.items() if re.match(mark, start)), "text")
 
 
-def unpack(path: Path, member: str | None, seen: Recognised) -> bytes | mmap.mmap:
-    """Return a file's content and record its format. NetCDF and long text are left on disk."""
+def unpack(path: Path, member: str | None, seen: Recognised) -> bytes:
+    """Return a file's content and record its format. NetCDF and OMX are left on disk."""
     try:
         with path.open("rb", buffering=0) as file:
             length = path.stat().st_size
@@ -47,8 +51,6 @@ def unpack(path: Path, member: str | None, seen: Recognised) -> bytes | mmap.mma
             if seen.format == "NetCDF":
                 return b""
             _require_room(length)
-            if seen.format == "text" and length > MAPPED and member is None:
-                return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
             if file.seekable():
                 file.seek(0)
             data = file.readall()
@@ -59,10 +61,10 @@ def unpack(path: Path, member: str | None, seen: Recognised) -> bytes | mmap.mma
         raise ReadError(f"Cannot open it: {error.strerror}.") from None
     for _ in range(4):
         seen.format = _format(data[:64])
-        if seen.format in ("gzip", "bz2", "lzma", "zip"):
+        if seen.format in _PACKINGS:
             data = _unpack_once(data, member, seen)
-        if seen.format in ("text", "xls", "Parquet", *_WORKBOOKS.values()):
-            if member is not None and seen.member is None:
+        if seen.format not in (*_PACKINGS, "NetCDF", "PDF", "HTML or XML"):
+            if member is not None and seen.member is None and seen.format != "JSON-stat":
                 raise ReadError("member= chooses a file in a zip archive, and this is not one.")
             return data
     kind = "packed NetCDF" if seen.format == "NetCDF" else seen.format
@@ -74,6 +76,7 @@ def _unpack_once(data: bytes, member: str | None, seen: Recognised) -> bytes:
     import zipfile
     import zlib
 
+    faults = (OSError, EOFError, RuntimeError, ValueError, OverflowError)
     try:
         if seen.format == "zip":
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -81,7 +84,9 @@ def _unpack_once(data: bytes, member: str | None, seen: Recognised) -> bytes:
         seen.packing = seen.format
         with import_module(str(seen.format)).open(io.BytesIO(data)) as stream:
             return _read_within_limit(stream)
-    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as bad:
+    except ReadError:
+        raise
+    except (*faults, zipfile.BadZipFile, zlib.error, lzma.LZMAError) as bad:
         raise ReadError(
             f"Cannot unpack it ({bad}). It is damaged, cut short or locked; fetch it again."
         ) from bad

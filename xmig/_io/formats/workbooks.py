@@ -2,73 +2,159 @@
 
 import io
 import re
-from collections.abc import Collection
+import zipfile
+import zlib
+from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
-
-import numpy as np
-import pandas as pd
+from xml.etree.ElementTree import ParseError, fromstring
 
 from xmig._core.errors import ReadError
-from xmig._core.phrases import listed, quoted, suggestion
-from xmig._io.cells import caution
-from xmig._io.formats.grid import HEAD_ROWS, Grid, as_label, is_data
+from xmig._core.phrases import counted, listed, quoted, suggestion
+from xmig._io.doubts import caution
+from xmig._io.formats.grid import Piece, RowsGrid, column_at
 from xmig._io.options import Recognised
 from xmig._runtime.extras import require
 
 SHEET_LIMIT = 10**8
+_FAR = 1000  # So many empty rows or columns set a stray cell apart.
+_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, OSError, ParseError)
+_DISTANT = re.compile(rb' r="(?:[A-Z]{3}\d|[A-Z]+\d{5})')
+_FILLED = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,7})"[^>]*(?<!/)>.*?</c>', re.DOTALL)
 
 
-class SheetGrid(Grid):
-    """One worksheet."""
+class Workbook:
+    """The sheets of an xlsx, xlsb, xls or ods file."""
 
-    def __init__(self, sheet: Any) -> None:
-        rows = sheet.to_python(skip_empty_area=False)
-        self.cells = np.array(rows, dtype=object).reshape(len(rows), len(rows[0]) if rows else 0)
-        for (top, left), (bottom, right) in getattr(sheet, "merged_cell_ranges", None) or []:
-            if left == right and top < len(rows) and left < len(rows[0]):
-                self._fill_down(top, bottom, left)
-        self.head = [[as_label(cell) for cell in row] for row in self.cells[:HEAD_ROWS]]
+    def __init__(self, data: bytes, seen: Recognised) -> None:
+        self._calamine = require("python_calamine", "excel", "Reading a workbook")
+        self._data, self._is_xlsx = data, seen.format == "xlsx"
+        self._strays: dict[str, list[str]] = {}
+        try:
+            data = self._without_strays() if self._is_xlsx else data
+        except _DAMAGED as error:
+            raise ReadError(f"The workbook is damaged ({error}). Fetch it again.") from error
+        self._book = self._guarded(self._calamine.CalamineWorkbook.from_filelike, io.BytesIO(data))
 
-    def _fill_down(self, top: int, bottom: int, column: int) -> None:
-        """Repeat a label that is merged over rows of data."""
-        block = self.cells[top : bottom + 1]
-        if isinstance(block[0, column], str) and all(
-            any(isinstance(cell, int | float) for cell in row) for row in block
-        ):
-            block[:, column] = block[0, column]
+    def _guarded(self, read: Any, *arguments: Any) -> Any:
+        try:
+            return read(*arguments)
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # A panic in the library is no Exception.
+            if cells := re.search(r"limit exceeded \((\d+)", str(error)):
+                raise _too_wide(int(cells[1])) from error
+            raise ReadError(
+                f"Cannot open it as a workbook ({error}). It is damaged, or locked with a password."
+            ) from error
 
-    def body(self, start: int, numeric: Collection[int], decimal: str | None) -> list[pd.Series]:
-        """Return the rows from ``start`` on."""
-        return [pd.Series(column, dtype=object) for column in self.cells[start:].T]
-
-    def has_table(self) -> bool:
-        """Tell a sheet of figures from one of notes."""
-        return any(map(is_data, self.head))
-
-
-def open_sheets(data: bytes, wanted: str | int | None, seen: Recognised) -> dict[str, SheetGrid]:
-    """Return the sheet that is asked for, or else the visible ones that hold figures."""
-    calamine = require("python_calamine", "excel", "Reading a workbook")
-    if seen.format == "xlsx":
-        _require_compact(data)
-    try:
-        book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet]
-        names = [s.name for s in sheets if s.visible == calamine.SheetVisibleEnum.Visible]
+    def sheets(self, wanted: str | int | None) -> dict[str, RowsGrid]:
+        """Return the sheet that is asked for, or else the visible ones."""
+        kinds, shown = self._calamine.SheetTypeEnum, self._calamine.SheetVisibleEnum
+        sheets = [each for each in self._book.sheets_metadata if each.typ == kinds.WorkSheet]
+        names = [each.name for each in sheets if each.visible == shown.Visible]
         if wanted is not None:
-            names = [_sheet_name(wanted, book.sheet_names)]
-        grids = {name: SheetGrid(book.get_sheet_by_name(name)) for name in names}
-    except calamine.CalamineError as error:
-        raise ReadError(
-            f"Cannot open it as a workbook ({error}). It is damaged, or locked with a password."
-        ) from error
-    grids = {name: grid for name, grid in grids.items() if grid.has_table()}
-    if not grids:
-        raise ReadError(
-            f"There are no rows of numbers in {'sheet' if len(names) == 1 else 'the sheets'} "
-            f"{listed(names, 12)}. If the cells are formulas, open the workbook and save it."
-        )
-    return grids
+            names = [_sheet_name(wanted, self._book.sheet_names)]
+        return {name: RowsGrid(self._guarded(self._piece, name)) for name in names}
+
+    def _piece(self, name: str) -> Piece:
+        sheet = self._book.get_sheet_by_name(name)
+        rows = sheet.to_python(skip_empty_area=False)
+        for (top, left), (bottom, right) in sheet.merged_cell_ranges or []:
+            if left == right and top < len(rows) and left < len(rows[0]):
+                _fill_down(rows[top : bottom + 1], left)
+        lines = _near(at for at, row in enumerate(rows) if row.count("") < len(row))
+        rows = [rows[at] for at in lines]
+        columns = _near(at for at, each in enumerate(zip(*rows, strict=True)) if {*each} != {""})
+        if rows and len(columns) < len(rows[0]):
+            rows = [[row[at] for at in columns] for row in rows]
+        return Piece(rows, [at + 1 for at in lines], columns)
+
+    def _without_strays(self) -> bytes:
+        """Take out lone cells far from the others, since the rectangle between would be filled."""
+        with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+            changed: dict[str, bytes] = {}
+            for name in archive.namelist():
+                is_sheet = re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)
+                if is_sheet and archive.getinfo(name).file_size < 2**24:
+                    text, self._strays[name] = _without_far_cells(archive.read(name))
+                    changed |= {name: text} if self._strays[name] else {}
+            if not changed:
+                return self._data
+            with zipfile.ZipFile(copy := io.BytesIO(), "w") as tidied:
+                for name in archive.namelist():
+                    tidied.writestr(name, changed.get(name) or archive.read(name))
+        return copy.getvalue()
+
+    def check(self, sheet: str) -> None:
+        """Warn of what an xlsx sheet holds and its grid lacks."""
+        if not self._is_xlsx:
+            return
+        try:
+            with zipfile.ZipFile(io.BytesIO(self._data)) as archive:
+                book = archive.read("xl/workbook.xml")
+                ends = _parts_of(sheet, book, archive.read("xl/_rels/workbook.xml.rels"))
+                parts = [name for name in archive.namelist() if name.endswith(ends)]
+                cells = b"".join(map(archive.read, parts))
+        except _DAMAGED as error:
+            raise ReadError(f"The workbook is damaged ({error}). Fetch it again.") from error
+        if strays := [cell for name in parts for cell in self._strays.get(name, [])]:
+            caution(
+                f"Sheet {sheet!r} has {counted(len(strays), 'cell')} far from the table, at "
+                f"{listed(strays)}. Such cells are not read; check them, and delete them."
+            )
+        _check_formulas(sheet, book, cells)
+
+
+def _too_wide(cells: int) -> ReadError:
+    return ReadError(
+        f"A sheet spans {cells:,} cells, and the limit is {SHEET_LIMIT:,}. "
+        "Delete stray cells far from the table, or save the table as CSV."
+    )
+
+
+def _near(filled: Iterable[int]) -> list[int]:
+    """Return the positions that are filled, and up to ten empty ones before each."""
+    kept: list[int] = []
+    for at in filled:
+        kept += range(max(at - 10, kept[-1] + 1 if kept else 0), at + 1)
+    return kept
+
+
+def _fill_down(block: list[list[Any]], column: int) -> None:
+    """Repeat a label that is merged over rows of data."""
+    figures = all(any(isinstance(cell, int | float) for cell in row) for row in block)
+    if block and figures and isinstance(label := block[0][column], str):
+        for row in block:
+            row[column] = label
+
+
+def _without_far_cells(sheet: bytes) -> tuple[bytes, list[str]]:
+    if not _DISTANT.search(sheet):
+        return sheet, []
+    filled = [(column_at(found[1].decode()), int(found[2])) for found in _FILLED.finditer(sheet)]
+    if not filled:
+        return sheet, []
+    columns, rows = (sorted(set(along)) for along in zip(*filled, strict=True))
+    if (area := (columns[-1] + 1) * rows[-1]) > SHEET_LIMIT:
+        raise _too_wide(area)
+    right, bottom = (
+        next((a for a, b in pairwise(along) if b - a > _FAR), along[-1])
+        for along in (columns, rows)
+    )
+    if area < 2 * 10**6 or sum(c > right or r > bottom for c, r in filled) > min(
+        20, len(filled) / 2
+    ):
+        return sheet, []
+    strays = []
+
+    def kept(cell: re.Match[bytes]) -> bytes:
+        if column_at(cell[1].decode()) <= right and int(cell[2]) <= bottom:
+            return cell[0]
+        strays.append((cell[1] + cell[2]).decode())
+        return b""
+
+    return _FILLED.sub(kept, sheet), strays
 
 
 def _sheet_name(wanted: str | int, names: list[str]) -> str:
@@ -84,43 +170,8 @@ def _sheet_name(wanted: str | int, names: list[str]) -> str:
     )
 
 
-def _require_compact(data: bytes) -> None:
-    """Refuse a sheet with a stray cell so far out that the rectangle would exhaust memory."""
-    import zipfile
-    import zlib
-
-    def area(references: list[tuple[bytes, bytes]]) -> int:
-        letters = max((each for each, _ in references), key=lambda c: (len(c), c), default=b"")
-        columns = sum((letter - 64) * 26**at for at, letter in enumerate(reversed(letters)))
-        return columns * max((int(row) for _, row in references), default=0)
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            for name in archive.namelist():
-                if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                    continue
-                with archive.open(name) as sheet:
-                    stated = re.findall(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
-                if stated and area(stated) <= SHEET_LIMIT:
-                    continue
-                filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
-                if area(filled) > SHEET_LIMIT:
-                    raise ReadError(
-                        f"A sheet spans {area(filled):,} cells, and the limit is {SHEET_LIMIT:,}. "
-                        "Delete stray cells far from the table, or save the table as CSV."
-                    )
-    except (zipfile.BadZipFile, zlib.error) as error:
-        raise ReadError(f"The workbook is damaged ({error}). Fetch it again.") from error
-
-
-def check_formulas(data: bytes, sheet: str) -> None:
-    """Warn of formulas in an xlsx sheet that a program wrote and no spreadsheet has worked out."""
-    import zipfile
-
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        book = archive.read("xl/workbook.xml")
-        parts = _parts_of(sheet, book, archive.read("xl/_rels/workbook.xml.rels"))
-        cells = b"".join(archive.read(name) for name in archive.namelist() if name.endswith(parts))
+def _check_formulas(sheet: str, book: bytes, cells: bytes) -> None:
+    """Warn of formulas that a program wrote and no spreadsheet has worked out."""
     # Some writers store 0 for every result, and ask for all to be worked out on opening.
     stand_in = b"0?" if re.search(rb'fullCalcOnLoad="(1|true)"', book) else b""
     for end in re.finditer(rb"</f>(?:<v ?/>|<v>" + stand_in + rb"</v>)?</c>", cells):
@@ -137,8 +188,6 @@ def check_formulas(data: bytes, sheet: str) -> None:
 
 def _parts_of(sheet: str, book: bytes, links: bytes) -> tuple[str, ...]:
     """Return how the name of a sheet's file in the archive ends."""
-    from xml.etree.ElementTree import ParseError, fromstring
-
     try:
         sheets, targets = fromstring(book).findall(".//{*}sheet"), fromstring(links)
     except ParseError:

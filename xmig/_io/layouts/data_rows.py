@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from xmig._core.errors import ReadError
 from xmig._io.cells import Key
-from xmig._io.formats.delimited import TextGrid
-from xmig._io.formats.grid import Grid, as_label
-from xmig._io.formats.numbers import Kind, Values, shown_mark
+from xmig._io.formats.grid import Grid, Row, as_label
+from xmig._io.formats.numbers import Column, Kind, Values, shown_mark
 from xmig._io.layouts.header import Header
 from xmig._io.options import Options, Recognised
 from xmig._io.vocabulary import VALUE, is_credit, is_note, is_total, meaning
@@ -39,39 +38,59 @@ class Body:
         self.grid, self.header, self.seen = grid, header, seen
         self.key_columns, self.value_columns = list(keys), list(values)
         seen.decimal = options.decimal
-        if isinstance(grid, TextGrid) and seen.decimal is None:
+        if grid.separator and seen.decimal is None:
             seen.decimal = shown_mark(row[at] for row in header.sample for at in values)
         measures = {at for at in header.numeric - {*keys} if _has_many_values(header, at)}
         self._numeric = {*values, *measures}
         self.columns = grid.body(header.start, self._numeric, seen.decimal)
-        blank = pd.Series(np.full(len(self.columns[0]), np.nan))
-        self.columns += [blank] * (len(header.main) - len(self.columns))
-        self.values = Values.of([np.asarray(self.columns[at].array) for at in values], options)
+        if len(self.columns) < len(header.main):
+            blank = Key(np.full(self.columns[0].size, -1, np.int8), pd.Index([]))
+            self.columns += [Column(None, blank)] * (len(header.main) - len(self.columns))
         self.rows: NDArray[np.intp] | None = None
-        self.notes: list[str] = []
+        self.notes: dict[int, Row] = {}
+        """The cells of the rows that are notes, by their row in the grid."""
         self._keys: dict[int, Key] = {}
+        self.values = Values.of([self.columns[at] for at in values] or [self._ones()], options)
+
+    def _ones(self) -> Column:
+        """Count each row that has a label once."""
+        labelled = np.any([self.key(at).codes >= 0 for at in self.key_columns], axis=0)
+        return Column(np.where(labelled, 1.0, np.nan), None)
 
     def key(self, at: int) -> Key:
         """Return a column's labels, exactly as written, in order of appearance."""
         if at not in self._keys:
-            if at in self._numeric and isinstance(self.grid, TextGrid):
+            if self.grid.separator and self.columns[at].numbers is not None:
                 self._numeric = self._numeric - {at}
                 self.columns[at] = self.grid.body(self.header.start, self._numeric, ".")[at]
             key = self.grid.key(self.columns[at])
             self._keys[at] = key if self.rows is None else key.at(self.rows)
         return self._keys[at]
 
+    def given(self) -> dict[Hashable, Key]:
+        """Return the labels that captions give to the rows."""
+        start = self.header.start
+        rows = slice(start, None) if self.rows is None else start + self.rows
+        return {dim: key.at(rows) for dim, key in self.grid.given.items()}
+
+    def _row(self, row: int) -> int:
+        return self.header.start + int(row if self.rows is None else self.rows[row])
+
     def place(self, row: int) -> str:
         """Say where a row of data is in the file."""
-        return self.grid.place(
-            self.header.start + int(row if self.rows is None else self.rows[row])
-        )
+        return self.grid.place(self._row(row))
+
+    def mark(self, rows: NDArray[np.bool_], role: str) -> None:
+        """Record what some rows were taken for, as far down as ``xmig info`` shows."""
+        for row in np.flatnonzero(rows[:50]).tolist():
+            self.seen.row_roles[self.grid.line(self._row(row))] = role
 
     def keep(self, wanted: NDArray[np.bool_], others: str) -> None:
         """Leave out the rows that are not wanted, and record them."""
         if wanted.all():
             return
         self.seen.drop(others, int(np.count_nonzero(~wanted)))
+        self.mark(~wanted, others.partition(",")[0].removesuffix("s").removesuffix(" row"))
         rows = np.flatnonzero(wanted)
         self.rows = rows if self.rows is None else self.rows[rows]
         self.values = self.values.only(rows)
@@ -79,6 +98,7 @@ class Body:
 
     def tidy(self, regions: Collection[str] | None = None) -> None:
         """Keep only the data. In a matrix, a row with no values must be of one of the regions."""
+        self.mark(np.ones(min(len(self.values.kinds), 50), dtype=bool), "data")
         if self.grid.typed:
             return
         self.keep(~self._repeats_header(), "repeated headers")
@@ -86,16 +106,20 @@ class Body:
         empty = (self.values.kinds == Kind.BLANK).all(axis=1)
         unlabelled = self._count_blank_keys() == len(self.key_columns)
         notes = self._find_notes(empty, empty & unlabelled, regions)
-        self.notes = [self._text(int(row)) for row in np.flatnonzero(notes)[-100:]]
+        self.notes = {self._row(row): self._cells(row) for row in np.flatnonzero(notes)[-200:]}
         self.keep(~(empty & unlabelled), "blank rows")
         self.keep(~notes[~(empty & unlabelled)], "notes")
         self._require_whole_rows(regions)
         self._label_subtotals()
         self._label_totals()
+        for key in (self.key(at).at(slice(50)) for at in self.key_columns):
+            self.mark(np.array([*map(is_total, key.labels), False])[key.codes], "total")
 
     def _fill_merged(self) -> None:
         """Repeat labels that stand only on the first row of their block, as in a pivot table."""
-        for at in sorted(at for at in self.key_columns if at < self.value_columns[0])[:-1]:
+        for at in sorted(at for at in self.key_columns if at < min(self.value_columns, default=0))[
+            :-1
+        ]:
             key = self.key(at)
             if not len(key.codes) or key.codes.min() >= 0:
                 continue
@@ -122,16 +146,16 @@ class Body:
             if name and name not in key.labels:
                 return np.zeros_like(same)
             same &= key.codes == (key.labels.get_loc(name) if name else -1)
-        for row in np.flatnonzero(same):
+        for row in np.flatnonzero(same).tolist():
             names = [(at, self.header.main[at]) for at in self.value_columns[:20]]
             same[row] = all(
-                self.grid.label(self.columns[at].iloc[row]) == name for at, name in names
+                self.grid.label(self.columns[at].cell(row)) == name for at, name in names
             )
         return same
 
-    def _text(self, row: int) -> str:
+    def _cells(self, row: int) -> Row:
         at = row if self.rows is None else self.rows[row]
-        return " ".join(filter(None, (as_label(column.iloc[at]) for column in self.columns[:30])))
+        return [as_label(column.cell(at)) for column in self.columns[:30]]
 
     def _with_label(self, test: Callable[[str], Any]) -> NDArray[np.int8]:
         """Count each row's labels that pass a test."""
@@ -154,7 +178,7 @@ class Body:
             self._with_label(lambda each: is_credit(each) and each not in named and twice[each] < 2)
             > 0
         )
-        if not kinds.any() and not credits.any():
+        if not len(kinds) or not (kinds.any() or credits.any()):
             return credits
         ruled = self._with_label(_RULE.fullmatch) == max(len(self.key_columns), 1)
         figures = ((kinds != Kind.BLANK) & (kinds != Kind.TEXT)).any(axis=1) & ~credits & ~ruled
@@ -175,7 +199,10 @@ class Body:
             starts = blank | notes | (strange & (self._short_rows() | prose))
             notes[end:] |= np.logical_or.accumulate(starts[end:]) & (strange | partial)[end:]
         if not figures[0] and not empty[0]:
-            units = [as_label(self.columns[at].iloc[0]) for at in self.value_columns]
+            units = [
+                as_label(self.columns[at].cell(self._row(0) - self.header.start))
+                for at in self.value_columns
+            ]
             worded = all(_UNIT.fullmatch(unit) or meaning(unit) == VALUE for unit in units)
             labels = [
                 key.labels[key.codes[0]]
@@ -197,7 +224,7 @@ class Body:
 
     def _require_whole_rows(self, regions: Collection[str] | None) -> None:
         """Refuse a row with more fields than names, or one that is cut short."""
-        if not isinstance(self.grid, TextGrid):
+        if not self.grid.separator:
             return
         for column in self.columns[self.header.fields :]:
             codes = self.grid.key(column).codes
@@ -213,7 +240,7 @@ class Body:
         if regions is not None:  # The last region's row may leave off its blank diagonal.
             key, widths = self.key(self.key_columns[0]), self._widths()
             last = np.append(key.labels == list(regions)[-1], False)[key.codes]
-            short &= ~(last & (widths == self.value_columns[-1]))
+            short &= ~(last & (widths == max(self.value_columns, default=0)))
         if short.any():
             raise ReadError(
                 f"There are too few fields on {self.place(int(short.argmax()))}. If the file was "
@@ -236,14 +263,13 @@ class Body:
                     self._call_total(later, rows)
 
     def _call_total(self, at: int, rows: NDArray[np.bool_]) -> None:
-        key = self.key(at)
-        codes = np.where(rows, len(key.labels), key.codes.astype(np.intp))
-        self._keys[at] = Key(codes, key.labels).renamed([*key.labels, "Total"]).used()
+        self._keys[at] = self.key(at).filled(rows, "Total")
 
     def _label_totals(self) -> None:
         """In a row that says 'Total', take a key that is blank or added up to say so too."""
         partial = self._count_blank_keys() > 0
-        if not partial.any() and not (len(partial) and is_total(self._text(-1).partition(" ")[0])):
+        last = " ".join(filter(None, self._cells(-1))) if len(partial) else ""
+        if not partial.any() and not is_total(last.partition(" ")[0]):
             return
         total = np.zeros(len(partial), dtype=bool)
         for at in {*self.header.used, *self.key_columns} - self._numeric:

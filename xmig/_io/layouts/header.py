@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise, takewhile
+from typing import Any
 
 from xmig._core.errors import ReadError
-from xmig._core.labels import DESTINATION, ORIGIN
-from xmig._io.formats.grid import Grid, is_data
+from xmig._core.labels import DESTINATION, ORIGIN, PAIR
+from xmig._io.formats.grid import Grid, Row, is_data
 from xmig._io.formats.numbers import Kind, kind_of
-from xmig._io.options import Options
+from xmig._io.options import Named, Options
 from xmig._io.vocabulary import INDEX, VALUE, is_note, meaning, words
-
-Row = list[str]
 
 
 @dataclass
@@ -26,6 +26,22 @@ class Header:
     fields: int
     start: int
     sample: list[Row]
+    hidden: frozenset[int] = frozenset()
+    """The columns that a publisher's reader has set aside."""
+
+    def over(self, grid: Grid) -> "Header":
+        """Return the header with a sample from a grid that has other rows below it."""
+        width = len(self.main)
+        below = [(row + [""] * width)[:width] for row in grid.head[self.start :] if any(row)]
+        return replace(self, sample=[row for row in below if is_data(row)] or below)
+
+    def showing(self, names: Mapping[int, str]) -> "Header":
+        """Return the header with only these columns, under these names."""
+        main = [names.get(at, name) for at, name in enumerate(self.main)]
+        rows = [main if row is self.main else row for row in self.rows]
+        return replace(
+            self, rows=rows, main=main, hidden=frozenset({*self.hidden, *self.used} - {*names})
+        )
 
     @cached_property
     def names(self) -> list[str]:
@@ -46,9 +62,8 @@ class Header:
     def used(self) -> list[int]:
         """The columns that have a name or, within the header's width, a cell."""
         named = [any(row[at] for row in self.rows) for at in range(len(self.main))]
-        return [
-            at for at, name in enumerate(named) if name or (at < self.fields and self.column(at))
-        ]
+        found = (at for at, x in enumerate(named) if x or (at < self.fields and self.column(at)))
+        return [at for at in found if at not in self.hidden]
 
     @cached_property
     def numeric(self) -> set[int]:
@@ -71,15 +86,25 @@ def _filled(row: Row) -> int:
     return len(row) - row.count("")
 
 
+def is_lone(row: Sequence[Any]) -> bool:
+    """Tell whether a row has one cell, as a title or a heading does."""
+    return len(row) - row.count("") == 1
+
+
 def names_a_key(cell: str) -> bool:
     """Tell whether a cell names a dimension. Two letters are more likely a region's code."""
     return meaning(cell) not in (None, INDEX, VALUE) and (len(cell) > 2 or cell in ("to", "To"))
 
 
+def padded(grid: Grid) -> list[Row]:
+    """Return a grid's first rows, all of one width."""
+    width = max(map(len, grid.head), default=0)
+    return [row + [""] * (width - len(row)) for row in grid.head]
+
+
 def find_header(grid: Grid, options: Options) -> Header:
     """Find the row of column names, and the rows next to it that belong to it."""
-    width = max(map(len, grid.head), default=0)
-    rows = [row + [""] * (width - len(row)) for row in grid.head]
+    rows = padded(grid)
     main = 0 if grid.typed else _named_row(rows, options)
     main = _first_wide_row(rows) if main is None else main
     fields = len(grid.head[main])
@@ -88,36 +113,70 @@ def find_header(grid: Grid, options: Options) -> Header:
     top, start = main, main + 1
     if not grid.typed:
         left, values = _columns_below(rows, main)
-        while top and _heads_columns(rows[top - 1], left):
-            top -= 1
+        top = _top(rows, main, left, values)
         for at in range(start, min(main + 6, len(rows))):
             if any(rows[at]) and not _continues(rows[at], rows[start - 1], left, values):
                 break
             start = at + 1 if any(rows[at]) else start
-    below = [row for row in rows[start:] if any(row) and row != rows[main]]
+    header = header_at(grid, rows, range(top, start), main, fields)
+    return _with_sides(header)
+
+
+def header_at(grid: Grid, rows: list[Row], span: range, main: int, fields: int) -> Header:
+    """Return the header that is in these of a grid's padded rows."""
+    below = [row for row in rows[span.stop :] if any(row) and row != rows[main]]
     if not below:
         raise ReadError(f"There are no rows of data below the names on {grid.place(main)}.")
+    own = [rows[at] for at in span if any(rows[at])]
     sample = [row for row in below if is_data(row)] or below
-    return Header(
-        rows[:top], [r for r in rows[top:start] if any(r)], rows[main], fields, start, sample
-    )
+    return Header(rows[: span.start], own, rows[main], fields, span.stop, sample)
+
+
+def _top(rows: list[Row], main: int, left: int, values: list[int]) -> int:
+    """Return the header's first row. Over names that repeat, a caption may follow a gap."""
+    top = main
+    while top and _heads_columns(rows[top - 1], rows[top], left):
+        top -= 1
+    names = [tuple(row[at] for row in rows[top : main + 1]) for at in values if rows[main][at]]
+    above = next((at for at in reversed(range(max(top - 3, 0), top)) if any(rows[at])), None)
+    if above is not None and len(set(names)) < len(names) and not rows[above][left]:
+        return above if sum(bool(rows[above][at]) for at in values) > 1 else top
+    return top
+
+
+def _with_sides(header: Header) -> Header:
+    """Read ``From`` and ``To``, each over ``State`` and ``County``, as ``From State`` and so on."""
+    for upper, lower in pairwise(header.rows):
+        sides = [at for at, cell in enumerate(upper) if meaning(cell) in PAIR]
+        sides = [at for at in sides if not at or upper[at] != upper[at - 1]]
+        if len(sides) != 2 or meaning(upper[sides[0]]) == meaning(upper[sides[1]]):
+            continue
+        first, second = sides
+        parts = list(takewhile(bool, lower[first:second]))
+        if parts and lower[second : second + len(parts)] == parts:
+            names = dict(enumerate(header.main))
+            names |= {at + n: f"{upper[at]} {x}" for at in sides for n, x in enumerate(parts)}
+            return header.showing(names)
+    return header
 
 
 def names_both_sides(row: Row, options: Options) -> bool:
     """Tell whether a row names a column of origins and one of destinations."""
 
-    def naming(role: str, given: Hashable | None) -> set[int]:
+    def naming(role: str, given: Named) -> set[int]:
         if given is None:
             return {at for at, cell in enumerate(row) if meaning(cell) == role}
-        return {at for at, cell in enumerate(row) if cell and words(cell) == words(given)}
+        wanted = set(map(words, given if isinstance(given, list) else [given]))
+        return {at for at, cell in enumerate(row) if cell and words(cell) in wanted}
 
     sides = naming(ORIGIN, options.origin), naming(DESTINATION, options.destination)
     return all(sides) and len(sides[0] | sides[1]) > 1
 
 
 def _named_row(rows: list[Row], options: Options) -> int | None:
+    least = 2 if all(_filled(row) < 3 for row in rows) else 3
     for at, row in enumerate(rows[:60]):
-        if _filled(row) > 2 and names_both_sides(row[:200], options):
+        if _filled(row) >= least and names_both_sides(row[:200], options):
             following = [each for each in rows[at + 1 : at + 5] if any(each)]
             again = following[0] if following and following[0] != row else []
             if names_both_sides(again, options) and not is_data(again):
@@ -125,6 +184,8 @@ def _named_row(rows: list[Row], options: Options) -> int | None:
             earlier = sum(is_data(each) and _filled(each) >= _filled(row) for each in rows[:at])
             if earlier < 2 and (any(map(is_data, following)) or not any(map(is_data, rows))):
                 return at
+    if options.records and not any(map(is_data, rows)):
+        return max(range(min(len(rows), 60)), key=lambda at: _filled(rows[at]), default=None)
     return None
 
 
@@ -202,8 +263,10 @@ def _columns_below(rows: list[Row], main: int) -> tuple[int, list[int]]:
     return used[0], [at for at in used[1:] if _holds_values([r[at] for r in data if r[at]])]
 
 
-def _heads_columns(row: Row, left: int) -> bool:
-    return any(row[left + 1 :]) and (not row[left] or names_a_key(row[left]))
+def _heads_columns(row: Row, below: Row, left: int) -> bool:
+    """Tell more of the header from a title, by what it has above the columns of labels."""
+    names = all(row[left : left + 2]) and not any(below[left : left + 2]) and any(row[left + 2 :])
+    return any(row[left + 1 :]) and (not row[left] or names_a_key(row[left]) or names)
 
 
 def _continues(row: Row, above: Row, left: int, values: list[int]) -> bool:

@@ -1,27 +1,30 @@
 """Which columns of a long table are its keys, and which holds its values."""
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from xmig._core.errors import LabelError
-from xmig._core.labels import AGE
+from xmig._core.labels import AGE, PAIR
+from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._io.cells import Key, count_distinct, flat_positions
+from xmig._io.doubts import Remedy, advising
 from xmig._io.options import Dims
 from xmig._io.vocabulary import (
     INDEX,
     OTHER,
-    PERIOD,
     REGION,
     VALUE,
     dimension_name,
-    is_name,
+    is_word,
     meaning,
     words,
 )
 
+_USUAL = (AGE, PERIOD, OTHER)
 Coordinates = dict[Hashable, tuple[Hashable, pd.Series]]
 
 
@@ -38,27 +41,6 @@ def named(name: Hashable, columns: Iterable[Hashable], option: str) -> Hashable:
     )
 
 
-def region_column(
-    role: str, given: Hashable | None, columns: Sequence[Hashable], key: Callable[[Hashable], Key]
-) -> Hashable:
-    """Return the column of origins or destinations; of a code and its name, the code."""
-    if given is not None:
-        return named(given, columns, role)
-    found = [column for column in columns if meaning(column) == role]
-    if not found:
-        raise LabelError(
-            f"Cannot tell which column is the {role}: the columns are {listed(columns, 12)}. "
-            f"Name it with {role}=."
-        )
-    exact = [column for column in found if words(column) == role]
-    if len(exact) == 1:
-        return exact[0]
-    for column in sorted(found, key=is_name):
-        if all(follows(key(other), key(column)) for other in found if other != column):
-            return column
-    raise LabelError(f"Any of {listed(found)} could be the {role}. Name one with {role}=.")
-
-
 def value_column(
     given: Hashable | None, columns: Sequence[Hashable], numeric: Callable[[Hashable], bool]
 ) -> Hashable:
@@ -66,6 +48,7 @@ def value_column(
     if given is not None:
         return named(given, columns, "value")
     found = [column for column in columns if meaning(column) == VALUE]
+    found = [column for column in found if numeric(column) or words(column)[:4] != "freq"]
     if len(found) > 1:
         found = [column for column in found if numeric(column)] or found
     unnamed = [column for column in columns if meaning(column) is None]
@@ -75,9 +58,40 @@ def value_column(
     if len(found) == 1:
         return found[0]
     if found:
-        raise LabelError(f"Any of {listed(found, 12)} could hold the values. Name one with value=.")
+        message = f"Any of {listed(found, 12)} could hold the values. Name one with value=."
+        raise advising(LabelError(message))
     others = f" among {listed(columns, 12)}" if columns else ""
-    raise LabelError(f"Found no column of numbers{others}. Add one, or name it with value=.")
+    raise advising(
+        LabelError(f"Found no column of numbers{others}. Add one, or name it with value=."),
+        Remedy("If each row is one person, give records=True.", {"records": True}, sure=False),
+    )
+
+
+def weight_column(given: Hashable | None, columns: Sequence[Hashable]) -> Hashable | None:
+    """Return the column of survey records' weights, if they have one."""
+    if given is not None:
+        return named(given, columns, "value")
+    found = [each for each in columns if is_word(each, "weight") or meaning(each) == VALUE]
+    if len(found) > 1:
+        raise advising(LabelError(f"Any of {listed(found)} could be the weight. Give value=."))
+    return found[0] if found else None
+
+
+def are_records(columns: Sequence[Hashable], key: Callable[[Hashable], Key]) -> bool:
+    """Tell from the columns beside its regions that a table has a row for each person or pair."""
+    ids = [column for column in columns if is_identifier(column, key)]
+    rest = [each for each in columns if each not in ids and meaning(each) not in (*PAIR, *_USUAL)]
+    return not rest or (bool(ids) and any(is_word(column, "weight") for column in rest))
+
+
+def is_identifier(column: Hashable, key: Callable[[Hashable], Key]) -> bool:
+    """Tell whether a column numbers the rows, or has a person's own code in each."""
+    coded = re.fullmatch("(?:person|respondent|record|case|p)? ?id|serial", words(column))
+    if not coded and meaning(column) != INDEX:
+        return False
+    labels = [str(label) for label in key(column).labels[:200].tolist()]
+    counts = any(labels == [str(at + first) for at in range(len(labels))] for first in (0, 1))
+    return len(key(column).labels) == len(key(column).codes) and bool(coded or counts)
 
 
 def chosen_dims(dims: Dims, columns: Sequence[Hashable]) -> dict[Hashable, Hashable]:
@@ -116,10 +130,11 @@ def other_dims(
     columns: Sequence[Hashable],
     key: Callable[[Hashable], Key],
     numeric: Callable[[Hashable], bool],
+    records: bool = False,
 ) -> dict[Hashable, Hashable]:
     """Choose the further dimensions: the usual ones, and any that tell repeated rows apart."""
     chosen: list[Hashable] = []
-    usual = [column for column in columns if meaning(column) in (AGE, PERIOD, OTHER)]
+    usual = [column for column in columns if meaning(column) in _USUAL]
     for column in sorted(usual, key=lambda each: -len(key(each).labels)):
         twins = [each for each in chosen if meaning(each) == meaning(column) != OTHER]
         flags = words(column) == "status" and key(column).codes.min(initial=0) < 0
@@ -130,7 +145,7 @@ def other_dims(
         ):
             chosen.append(column)
     rest = [each for each in columns if each not in usual and meaning(each) not in (INDEX, VALUE)]
-    if rest:
+    if rest and not records:
         chosen += _separating([*keys.values(), *map(key, chosen)], rest, key, numeric)
     names = dimension_names([*keys, *chosen])
     return {column: names[column] for column in columns if column in chosen}
@@ -153,7 +168,7 @@ def _separating(
         # A second measure or a row number separates rows too, but has a value for nearly each.
         if numeric(column) and (len(labels) > repeats.max() or 2 * distinct > rows):
             continue
-        if distinct == rows or key(column).codes.min() < 0:
+        if distinct == rows or key(column).codes.min() < 0 or is_identifier(column, key):
             continue
         more = count_distinct([*known, *map(key, found), key(column)], rows)
         if more > distinct:

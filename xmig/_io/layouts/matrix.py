@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from xmig._core.labels import AGE, PAIR
+from xmig._core.periods import PERIOD
 from xmig._io.layouts import column_labels, key_columns, orientation
 from xmig._io.layouts.header import Header, names_a_key
 from xmig._io.options import Options
-from xmig._io.vocabulary import INDEX, OPPOSITE, PERIOD, VALUE, is_total, meaning, words
+from xmig._io.vocabulary import INDEX, OPPOSITE, VALUE, any_of, is_total, meaning, words
 
-_NOT_A_REGION = re.compile(r"net( .*)?|population|per ?cent(age)?|share|rank|notes?|comments?")
+NOT_A_REGION = re.compile(
+    r"(?:net|saldo|solde|balance)(?: .*)?|wanderungssaldo|(?:total |mid year )?population(?: \d+)?|"
+    rf"poblacion|bevolkerung|(?:.* )?{any_of('share')}|rank|notes?|comments?|turnover"
+)
 
 
 class _Match(NamedTuple):
@@ -30,7 +34,7 @@ class Matrix:
     values: list[int]
     regions: list[str]
     other_levels: list[tuple[str, list[str]]]
-    said: dict[str, str]
+    cues: orientation.Cues
 
 
 def find_matrix(header: Header, options: Options) -> Matrix | None:
@@ -65,7 +69,8 @@ def _possible_sides(header: Header, options: Options) -> list[int]:
     used, names = header.used, header.names
     for option, given in zip(PAIR, (options.origin, options.destination), strict=True):
         if given is not None:
-            return [names.index(str(key_columns.named(given, names, option)))]
+            first = given[0] if isinstance(given, list) and given else given
+            return [names.index(str(key_columns.named(str(first), names, option)))]
     sides = [at for at in used if at not in header.numeric or at in (*used[:3], used[-1])]
     return _declared_corner(header) or [
         at for at in sides[:20] if at == used[0] or meaning(names[at]) not in (AGE, PERIOD)
@@ -117,6 +122,8 @@ def _stub(header: Header, match: _Match) -> list[int]:
         name = header.main[at]
         first = at == header.used[0] and meaning(name) == INDEX
         label = at not in header.numeric or first or (leading and at < match.side)
+        # A column that is named, but not in the row of regions, describes the rows.
+        label |= leading and bool(match.shared and name) and not row[at] and not is_total(name)
         if at != match.side and (at in match.shared or not (label or names_a_key(name))):
             break
         if at > match.side and at in header.numeric and row is not header.main and row[at]:
@@ -131,14 +138,19 @@ def _stub(header: Header, match: _Match) -> list[int]:
 def _value_columns(header: Header, match: _Match, stub: list[int]) -> list[int]:
     regions = {label for label in header.column(match.side) if not is_total(label)}
     incomplete = len(match.shared) < len(regions)
+    # Beyond an empty column, labels of its own mark another table.
+    end = max(match.shared, default=max(stub))
+    apart = [at for at in header.used if at > end and at - 1 not in header.used]
+    apart = [at for at in apart if at not in header.numeric and at - 1 not in header.hidden]
     return [
         at
         for at in sorted({*header.used} - {*stub})
+        if at < min(apart, default=len(header.main))
         if at in match.shared
         or (
             at in header.numeric
             and (incomplete or any(row[at] for row in header.rows))
-            and not _NOT_A_REGION.fullmatch(words(header.names[at]))
+            and not NOT_A_REGION.fullmatch(words(header.names[at]))
         )
     ]
 
@@ -162,8 +174,8 @@ def _labelled(header: Header, match: _Match, stub: list[int], values: list[int])
         said[row_side] = f"the row labels are like {header.column(match.side)[0]!r}"
     if column_side:
         said.setdefault(OPPOSITE[column_side], f"the columns are like {top[1][0]!r}")
-    said = said or orientation.stated_rows(header, stub, values)
-    return Matrix(match.side, stub, values, regions, others, said)
+    cues = orientation.Cues(said, []) if said else orientation.header_cues(header, stub, values)
+    return Matrix(match.side, stub, values, regions, others, cues)
 
 
 def _is_meant(header: Header, matrix: Matrix, options: Options) -> bool:

@@ -8,27 +8,38 @@ import pandas as pd
 
 from xmig._core.errors import LabelError, ReadError
 from xmig._core.labels import PAIR
+from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed
 from xmig._io.cells import Key
+from xmig._io.doubts import Remedy, advising
 from xmig._io.formats.numbers import Kind, kind_of
 from xmig._io.layouts import column_labels, key_columns, orientation
 from xmig._io.layouts.header import Header, names_a_key, names_both_sides
 from xmig._io.layouts.matrix import Matrix, find_matrix
+from xmig._io.layouts.sides import find_sides
 from xmig._io.options import Options
-from xmig._io.vocabulary import INDEX, REGION, VALUE, is_name, meaning, words
+from xmig._io.vocabulary import INDEX, REGION, VALUE, is_name, is_total, meaning, words
 
 ROWS, COLUMNS = "row label", "column label"
+_AS_A_MATRIX = Remedy("If the table is a matrix, give layout='matrix'.", {"layout": "matrix"}, False)
 
 
 @dataclass
 class Layout:
-    """The part that each column plays. A matrix has ``ROWS`` and ``COLUMNS`` until it is turned."""
+    """The part that each column plays. A matrix has ``ROWS`` and ``COLUMNS`` until it is turned.
+
+    Several keys of one dimension are joined into one label, in their order here.
+    """
 
     name: str
     keys: dict[int, Hashable]
     values: list[int]
     levels: column_labels.Levels = field(default_factory=dict)
-    said: dict[str, str] = field(default_factory=dict)
+    cues: orientation.Cues = field(default_factory=lambda: orientation.Cues({}, []))
+    records: bool = False
+    """Whether each row is one person. With no column of values, each counts for 1."""
+    complete: bool = False
+    """Whether every column that is a dimension is among the keys."""
 
 
 def find_layout(header: Header, options: Options) -> Layout:
@@ -38,7 +49,10 @@ def find_layout(header: Header, options: Options) -> Layout:
     names = [name for name in header.main if name not in regions]
     declared = any(map(orientation.names_both_axes, header.main[:20]))
     long = options.layout == "long" or (names_both_sides(names, options) and not declared)
-    if options.layout == "matrix" or not long:
+    # "Country of origin" may be the caption of a lower row of regions, and no column's name.
+    lower = {cell for row in header.rows if row is not header.main for cell in row} - {""}
+    captioned = options.layout is None and len(lower & regions) > 1
+    if options.layout == "matrix" or captioned or not long:
         if matrix := find_matrix(header, options):
             return _of_matrix(header, matrix, options)
         if options.layout == "matrix":
@@ -57,13 +71,18 @@ def _long(header: Header, options: Options) -> Layout:
     elif options.margin and not keys and (region := _region_of_margin(header, rest, options)):
         unnamed = region.startswith("Unnamed")
         keys = {rest.pop(region): REGION if unnamed else _lower_if_usual(region)}
-    if spread := _spread_columns(header, rest, options):
+    if not options.records and (spread := _spread_columns(header, rest, keys, options)):
         found = column_labels.header_levels(header, spread)
         levels, keep = column_labels.name_levels(found, {}, len(spread), options)
         if levels:
             return Layout("wide", keys, [spread[each] for each in keep], levels)
     given = next(iter(options.values), None)
     filled = [name for name in rest if given or header.column(at[name]) or meaning(name) == VALUE]
+    sampled = partial(_sampled, header)
+    counted = not (given or options.margin) and key_columns.are_records(filled, sampled)
+    if options.records or counted:
+        weight = key_columns.weight_column(given, filled)
+        return Layout("records", keys, [] if weight is None else [at[str(weight)]], records=True)
     value = str(
         key_columns.value_column(given, filled, lambda name: at[str(name)] in header.numeric)
     )
@@ -92,36 +111,44 @@ def _lower_if_usual(name: str) -> str:
 
 
 def _no_names(header: Header) -> ReadError:
-    return ReadError(
+    error = ReadError(
         f"The first row ({listed(filter(None, header.main))}) looks like data. Add a row of "
-        "column names above it, or if these are the regions of a matrix, give layout='matrix'."
+        "column names above it, or say what is where with header_rows= and label_columns=."
     )
+    corner = header.main[header.used[0]]
+    return advising(error, *([] if corner in header.column(header.used[0]) else [_AS_A_MATRIX]))
 
 
 def _sampled(header: Header, name: Hashable) -> Key:
     at = header.names.index(str(name))
-    return Key.of(pd.Series([row[at] for row in header.sample]))
+    return Key.of(pd.Series([row[at] or None for row in header.sample]))
 
 
 def _named_keys(header: Header, at: dict[str, int], options: Options) -> dict[int, Hashable]:
     """Return the columns of origins and destinations, and those that ``dims=`` names."""
     chosen = key_columns.chosen_dims(options.dims, list(at))
-    for role, given in zip(PAIR, (options.origin, options.destination), strict=True):
-        if given is not None:
-            chosen[key_columns.named(given, at, role)] = role
-    for role in PAIR:
-        free = [name for name in _not_values(at, options) if name not in chosen]
-        if role in chosen.values() or (options.margin and role not in map(meaning, free)):
-            continue
-        numbered = kind_of(header.names[header.used[-1]]) == Kind.NUMBER
-        if numbered and not any(map(names_a_key, at)) and role not in map(meaning, free):
-            raise _no_names(header)
-        try:
-            chosen[key_columns.region_column(role, None, free, partial(_sampled, header))] = role
-        except LabelError as error:
-            hint = len(header.numeric) > 1 and not options.layout and not chosen
-            hint_text = " If the table is a matrix, give layout='matrix'." if hint else ""
-            raise ReadError(f"{error}{hint_text}") from None
+    given = dict(zip(PAIR, (options.origin, options.destination), strict=True))
+    free = [name for name in _not_values(at, options) if name not in chosen]
+    wanted = {
+        role: name
+        for role, name in given.items()
+        if name
+        or not (role in chosen.values() or (options.margin and role not in map(meaning, free)))
+    }
+    lacking = any(not name and role not in map(meaning, free) for role, name in wanted.items())
+    numbered = kind_of(header.names[header.used[-1]]) == Kind.NUMBER
+    if lacking and numbered and not any(map(names_a_key, at)):
+        raise _no_names(header)
+    try:
+        sides = find_sides(
+            wanted, list(at) if any(given.values()) else free, partial(_sampled, header)
+        )
+    except LabelError as error:
+        if len(header.numeric) < 2 or options.layout or chosen or any(given.values()):
+            raise
+        raise advising(ReadError(str(error)), _AS_A_MATRIX) from None
+    chosen = {name: dim for name, dim in chosen.items() if dim not in sides}
+    chosen |= {name: role for role, names in sides.items() for name in names}
     return {at[str(name)]: dim for name, dim in chosen.items()}
 
 
@@ -134,7 +161,10 @@ def _region_of_margin(header: Header, at: dict[str, int], options: Options) -> s
     free = [name for name in _not_values(at, options) if header.column(at[name])]
     if named := [name for name in free if meaning(name) == REGION]:
         named = [name for name in named if not _counts_rows(header, at[name])] or named
-        return max(named, key=lambda name: (len(_sampled(header, name).labels), not is_name(name)))
+        region = max(
+            named, key=lambda name: (len(_sampled(header, name).labels), not is_name(name))
+        )
+        return _within(header, region, [name for name in free if at[name] not in header.numeric])
     unknown = [
         name
         for name in free
@@ -154,12 +184,26 @@ def _region_of_margin(header: Header, at: dict[str, int], options: Options) -> s
     return next(iter(codes or texts or first), None)
 
 
+def _within(header: Header, region: str, texts: list[str]) -> str:
+    """Return the column of places, if the one that is named for regions holds groups of them."""
+    groups = _sampled(header, region)
+    for name in texts:
+        finer = _sampled(header, name)
+        leads = header.names.index(name) < header.names.index(region) or is_name(name)
+        nested = 1 < len(groups.labels) < len(finer.labels) and key_columns.follows(groups, finer)
+        if leads and nested and meaning(name) is None:
+            return name
+    return region
+
+
 def _counts_rows(header: Header, at: int) -> bool:
     cells = header.column(at)
     return any(cells == [str(row + first) for row in range(len(cells))] for first in (0, 1))
 
 
-def _spread_columns(header: Header, rest: dict[str, int], options: Options) -> list[int]:
+def _spread_columns(
+    header: Header, rest: dict[str, int], keys: Iterable[int], options: Options
+) -> list[int]:
     """Return the columns over which a dimension is spread, if one is."""
     if len(options.values) > 1:
         return [rest[str(key_columns.named(name, rest, "value"))] for name in options.values]
@@ -168,18 +212,34 @@ def _spread_columns(header: Header, rest: dict[str, int], options: Options) -> l
         for name, at in rest.items()
         if at in header.numeric and (meaning(name) in (None, VALUE) or _has_label(header, at))
     ]
+    free = free if options.across else _without_codes(header, free, max(keys, default=-1))
     levels = column_labels.header_levels(header, free) if free else []
     stacked = sum(len(set(labels) - {""}) > 1 for _, labels in levels) > 1
     if not free or (options.values and not stacked):
         return []
     if options.across:
         return free
-    if len(free) == 1 and not any(names_a_key(name) or not name for name in header.main[: free[0]]):
+    if len(free) == 1 and not any(names_a_key(x) or not x for x in header.main[: free[0]]):
         return []  # With no sign of a header, a lone number is more likely the first value.
-    spread = any(
-        _all_labels(column_labels.without_stem(labels), stacked) for _, labels in levels[::-1]
-    )
-    return free if spread else []
+    levels = column_labels.unpacked(levels, options)
+    return free if any(_all_labels(labels, stacked) for _, labels in levels[::-1]) else []
+
+
+def _without_codes(header: Header, columns: list[int], last_key: int) -> list[int]:
+    """Leave out columns of numbers that stand among the labels, before ages or periods begin."""
+    labelled = [at for at in columns if _has_label(header, at)]
+    if len(labelled) < 2:
+        return columns
+    dated = any(column_labels.dimension_of(row[labelled[0]]) == PERIOD for row in header.rows)
+    texts = [at for at in header.used if at not in header.numeric and at < labelled[0]]
+
+    def is_a_code(at: int) -> bool:
+        name = header.names[at]
+        if at >= labelled[0] or meaning(name) == VALUE or is_total(name):
+            return False
+        return at < max([last_key, *texts]) or (dated and not any(map(str.isdigit, name)))
+
+    return [at for at in columns if not is_a_code(at)]
 
 
 def _all_labels(names: list[str], stacked: bool) -> bool:
@@ -190,11 +250,12 @@ def _all_labels(names: list[str], stacked: bool) -> bool:
     dim = max(dict.fromkeys(dims), key=dims.count)
     others = [name for name in names if name and not column_labels.goes_with(name, dim)]
     if others and len(dims) > 1 and not stacked:
-        raise ReadError(
-            f"The columns {listed([name for name in names if name not in others], 3)} are labels "
-            f"of {dim}, but {listed(others)} also holds numbers. List the columns to read with "
-            f"value=[...], or give across={dim!r} to read all as labels."
+        own = [name for name in names if name and name not in others]
+        error = ReadError(
+            f"The columns {listed(own, 3)} are labels of {dim}, but {listed(others)} also holds "
+            "numbers. List the columns to read with value=[...]."
         )
+        raise advising(error)
     return not others
 
 
@@ -216,4 +277,4 @@ def _of_matrix(header: Header, matrix: Matrix, options: Options) -> Layout:
     at = {header.names[each]: each for each in matrix.stub if each != matrix.side}
     chosen = key_columns.chosen_dims(options.dims, list(at))
     keys = {matrix.side: ROWS, **{at[str(name)]: dim for name, dim in chosen.items()}}
-    return Layout("matrix", keys, [matrix.values[each] for each in keep], levels, matrix.said)
+    return Layout("matrix", keys, [matrix.values[each] for each in keep], levels, matrix.cues)

@@ -6,6 +6,7 @@ and ``xmig_object``, which is JSON: the ``type`` that was written, its ``variabl
 """
 
 import json
+import math
 import os
 import re
 import unicodedata
@@ -17,14 +18,15 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from xmig._core.errors import ReadError
+from xmig._core.errors import ReadError, XmigError
 from xmig._core.phrases import listed, suggestion
 from xmig._core.storage import Result, is_sparse
-from xmig._io.netcdf import lazy_writing, storable
+from xmig._io.netcdf import foreign, lazy_writing, storable
 from xmig._io.netcdf.lazy_reading import ONE_AT_A_TIME, OnDisk
 from xmig._io.options import Chunks
 from xmig._io.vocabulary import find_dim
 from xmig._runtime.extras import require
+from xmig._runtime.memory import require_memory
 from xmig._version import __version__
 
 FORMAT = 1
@@ -138,11 +140,12 @@ def load(path: str | os.PathLike[str], *, chunks: Chunks = None) -> Saved:
 
 
 def open_netcdf(
-    path: Path, chunks: Chunks = None, *, usual_names: bool = False
+    path: Path, chunks: Chunks = None, part: Callable[[Saved], xr.DataArray] | None = None
 ) -> tuple[Saved, dict[Any, Any]]:
     """Return what a file holds, and its global attributes.
 
-    With ``usual_names``, ``chunks`` may call a dimension what the readers will call it.
+    A reader gives ``part``, which chooses its table before any cell is loaded. Its ``chunks`` may
+    then call a dimension what the reader will call it.
     """
     if chunks is not None:
         require("dask.array", "dask", "Reading in chunks")
@@ -151,25 +154,61 @@ def open_netcdf(
     with ONE_AT_A_TIME:
         try:
             store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))  # type: ignore[no-untyped-call]
+            if omx := foreign.is_omx(store.ds):
+                store.close()
+                store = xr.backends.NetCDF4DataStore.open(str(path.resolve()), group="data")  # type: ignore[no-untyped-call]
             with closing(store):
-                stored = xr.open_dataset(store, cache=False)
+                stored = _decoded(store, "fiu" if part else "f")
+                stored = foreign.as_flows(stored, store.ds.parent) if omx else stored
                 _require_known_format(stored.attrs, path)
                 form = json.loads(stored.attrs.get("xmig_object", "{}"))
                 dataset = _restore(stored, form)
-                chunks = by_dimension(chunks, dataset.dims) if usual_names else chunks
-                if chunks is None:
-                    dataset = dataset.load()
-                else:
+                if chunks is not None:
+                    chunks = by_dimension(chunks, dataset.dims) if part else chunks
                     dataset = _left_on_disk(dataset, chunks, path, store.close)
-                return _as_written(dataset, form), dict(stored.attrs)
-        except ReadError:
+                saved = _as_written(dataset, form)
+                saved = part(saved) if part else saved
+                return saved if chunks is not None else _loaded(saved, stored), dict(stored.attrs)
+        except XmigError:
             raise
-        except (OSError, RuntimeError, KeyError, ValueError) as error:
+        except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
             raise ReadError(
                 f"Cannot open {path} as NetCDF ({getattr(error, 'strerror', None) or error}). It "
                 "is damaged, or of another kind: read text, workbooks and Parquet with "
                 "xmig.read_flows or xmig.read_margin."
             ) from error
+
+
+def _decoded(store: Any, filled: str) -> xr.Dataset:
+    """Open a file's variables, none of which is loaded but the labels."""
+    for name, variable in store.ds.variables.items():
+        if variable.ndim == 1 or variable.dtype == "S1":
+            sizes = dict(zip(variable.dimensions, variable.shape, strict=True))
+            _require_room(sizes, f"the variable {name!r}", "The file may be damaged.")
+    if "xmig_format" in store.ds.ncattrs():
+        return xr.open_dataset(store, cache=False)
+    stored = xr.open_dataset(store, cache=False, decode_cf=False)
+    return xr.decode_cf(foreign.with_default_fill(stored, filled))
+
+
+def _require_room(sizes: Mapping[Hashable, int], what: str, remedy: str) -> None:
+    try:
+        require_memory(sizes, what, remedy)
+    except XmigError as error:
+        raise ReadError(str(error)) from None
+
+
+def _loaded(saved: Saved, stored: xr.Dataset) -> Saved:
+    if isinstance(saved, pd.DataFrame):
+        return saved
+    remedy = "Leave it on disk with chunks={'period': 1} or the like, or give read_flows select=."
+    # Asking a table whether it is sparse would load it, so the sparse ones are told by their shape.
+    forms = [each.attrs.get(storable.SPARSE) for each in stored.variables.values()]
+    most = max((math.prod(json.loads(form)["shape"]) for form in forms if form), default=0)
+    for each in [saved] if isinstance(saved, xr.DataArray) else saved.data_vars.values():
+        if each.size > most:
+            _require_room(each.sizes, "its table", remedy)
+    return saved.load()
 
 
 def _require_known_format(attrs: Mapping[Any, Any], path: Path) -> None:

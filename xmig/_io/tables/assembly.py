@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from xmig._core.ages import age_order
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR
+from xmig._core.periods import PERIOD, time_order
 from xmig._core.phrases import counted, listed, nearest, quoted
-from xmig._io.cells import Cells, Key, as_index, caution, count_distinct
-from xmig._io.vocabulary import PERIOD, meaning
+from xmig._io.cells import Cells, Key, as_index, count_distinct
+from xmig._io.doubts import Remedy, advising, caution
+from xmig._io.vocabulary import meaning
 from xmig._runtime.extras import require
 from xmig._runtime.memory import require_memory
 
@@ -27,7 +29,6 @@ _FOOTNOTE = re.compile(r" ?(?:[*†‡¹²³⁰-⁹]+|[(\[](?:note )?(?:\d\d?|[a
 def to_table(
     cells: Cells,
     *,
-    absent: float,
     duplicates: str,
     square: bool | None,
     sparse: bool,
@@ -43,7 +44,8 @@ def to_table(
         raise XmigError(f"A table over {listed(sizes, 10)} has too many cells. Choose with dims=.")
     if not sparse:
         require_memory(sizes, "this table", "Give sparse=True to hold only the cells with flows.")
-    data = _sparse(cells, duplicates) if sparse else _dense(cells, absent, duplicates)
+    duplicates = "sum" if cells.records else duplicates
+    data = _sparse(cells, duplicates) if sparse else _dense(cells, cells.absent, duplicates)
     coords: dict[Hashable, Any] = {dim: _plain(key.labels) for dim, key in cells.keys.items()}
     for name, (dim, values) in cells.coords.items():
         if dim in cells.keys and cells.keys[dim].labels.isin(values.index).all():
@@ -64,10 +66,15 @@ def _require_labels(cells: Cells) -> None:
     for dim, key in cells.keys.items():
         if key.codes.min() < 0:
             blank = key.codes < 0
-            raise LabelError(
+            error = LabelError(
                 f"There is no {dim} for {counted(int(blank.sum()), 'value')}; the first is at "
                 f"{cells.place(int(blank.argmax()))}. Fill in the {dim}, or remove the value."
             )
+            sentence = "If it is not known, give blank='drop', or a label such as blank='Unknown'."
+            remedies = (
+                [Remedy(sentence, {"blank": "Unknown"})] if 2 * blank.sum() <= len(blank) else []
+            )
+            raise advising(error, *remedies)
 
 
 def _in_order(dim: Hashable, key: Key) -> Key:
@@ -76,6 +83,8 @@ def _in_order(dim: Hashable, key: Key) -> Key:
     dated = meaning(dim) == PERIOD and all(re.match(r"\d{4}", str(each)) for each in key.labels)
     if dated:
         return key.ordered(key.labels.astype(str).argsort())
+    if meaning(dim) == PERIOD and key.labels.inferred_type == "string":
+        return key.ordered(time_order(key.labels))
     numbered = dim not in PAIR and key.labels.dtype.kind in "iufM"
     return key.ordered(key.labels.argsort()) if numbered else key
 
@@ -129,10 +138,11 @@ def _check_spelling(cells: Cells, shared: int, strict: bool) -> None:
             f"{cells.place(first)})."
         )
         if strict:
-            raise LabelError(
+            error = LabelError(
                 f"{doubt} If they are one region, give rename={{{quoted(twin)}: {quoted(label)}}} "
                 "or the reverse. If they are two, give square=True or square=False."
             )
+            raise advising(error)
         caution(f"{doubt} They count as two regions; if they are one, rename one of them.")
 
 
@@ -208,8 +218,29 @@ def _repeated(cells: Cells, flat: NDArray[np.int64]) -> LabelError:
     again = pd.Index(flat).duplicated()
     second = int(again.argmax())
     first = int((flat == flat[second]).argmax())
-    return LabelError(
+    error = LabelError(
         f"Duplicate keys: {cells.place(first)} and {cells.place(second)} are both for "
-        f"{cells.labels_at(second)} ({counted(int(again.sum()), 'repeat')} in all). If another "
-        "column tells them apart, name it in dims=; to add them up, give duplicates='sum'."
+        f"{cells.labels_at(second)} ({counted(int(again.sum()), 'repeat')} in all)."
     )
+    if reason := cells.repeats or _why_not_parts(flat, cells.values):
+        return advising(LabelError(f"{error} {reason}"))
+    error = LabelError(f"{error} If another column tells them apart, name it in dims=.")
+    return advising(error, Remedy("To add them up, give duplicates='sum'.", {"duplicates": "sum"}))
+
+
+def _why_not_parts(flat: NDArray[np.int64], values: NDArray[np.float64]) -> str | None:
+    """Return the sign, if their numbers give one, that repeats are not parts of one whole."""
+    groups = pd.Series(values).groupby(flat).agg(["size", "min", "max", "sum"])
+    repeated = groups[(groups["size"] > 1) & (groups["max"] > 0)]
+    if (values == 1).all():
+        return None
+    if len(repeated) and (repeated["min"] == repeated["max"]).mean() > 0.9:
+        return "They have the same value, so they seem to be copies. Remove them."
+    if len(repeated) and np.isclose(2 * repeated["max"], repeated["sum"]).mean() > 0.9:
+        return "One is the sum of the others. Add the column that says so, or name it in dims=."
+    if len(groups) > 2 and groups["size"].nunique() == 1:
+        return (
+            f"Every combination comes {groups['size'].iloc[0]} times, so a dimension is missing. "
+            "Name its column in dims=, or add one."
+        )
+    return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from xmig._core.storage import is_lazy, is_sparse, require_numbers
 from xmig._io.cells import Cells, Key
 from xmig._io.formats.grid import as_label
 from xmig._io.layouts import key_columns
-from xmig._io.netcdf.files import open_netcdf
+from xmig._io.netcdf.files import Saved, open_netcdf
 from xmig._io.options import Options, Recognised
 from xmig._io.tables import labelling
 from xmig._io.tables.totals import without_totals
@@ -24,16 +25,30 @@ from xmig._io.vocabulary import REGION, VALUE, is_total, meaning
 from xmig._runtime.extras import require
 
 _FOR_ROWS = ("across", "layout", "rows", "sheet", "member", "unknown", "zero")
+_STATED = ("cells", "header_rows", "label_columns", "blocks", "records", "blank")
 
 
 def read_array(path: Path, options: Options, seen: Recognised) -> xr.DataArray:
     """Return one variable in float64, with xmig's dimension names and regions as text."""
     for field in fields(options):
-        if field.name in _FOR_ROWS and getattr(options, field.name) != field.default:
+        if field.name in _FOR_ROWS + _STATED and getattr(options, field.name) != field.default:
             raise ReadError(f"{field.name}= does not apply to NetCDF. Leave it out.")
-    saved, attrs = open_netcdf(path, options.chunks, usual_names=True)
+    table, attrs = open_netcdf(path, options.chunks, partial(_chosen, options=options, seen=seen))
+    assert isinstance(table, xr.DataArray)
     recorded = ("xmig_format", "xmig_version", "model", "inputs")
     seen.provenance = {name: attrs[name] for name in recorded if name in attrs}
+    if options.totals == "drop":
+        table = _without_totals(table, seen)
+    seen.layout = "sparse array" if is_sparse(table) else "array"
+    if options.sparse and not is_sparse(table):
+        convert = require("sparse", "sparse", "sparse=True").COO.from_numpy
+        data = table.data.map_blocks(convert) if is_lazy(table) else convert(table.data)
+        table = table.copy(data=data)
+    return table if table.dtype == np.float64 else table.astype(np.float64)
+
+
+def _chosen(saved: Saved, options: Options, seen: Recognised) -> xr.DataArray:
+    """Return the variable and the labels that are wanted, without loading a cell."""
     if isinstance(saved, pd.DataFrame):
         raise ReadError("It holds a DataFrame, not an array. Open it with xmig.load.")
     table = _variable(saved, options) if isinstance(saved, xr.Dataset) else saved
@@ -43,14 +58,7 @@ def read_array(path: Path, options: Options, seen: Recognised) -> xr.DataArray:
     for name, wanted in (options.select or {}).items():
         labels = {dim: table.get_index(dim) for dim in table.dims}
         table = table.isel(dict([labelling.label_position(name, wanted, labels)]), drop=True)
-    if options.totals == "drop":
-        table = _without_totals(table, seen)
-    seen.layout = "sparse array" if is_sparse(table) else "array"
-    if options.sparse and not is_sparse(table):
-        convert = require("sparse", "sparse", "sparse=True").COO.from_numpy
-        data = table.data.map_blocks(convert) if is_lazy(table) else convert(table.data)
-        table = table.copy(data=data)
-    return table if table.dtype == np.float64 else table.astype(np.float64)
+    return table
 
 
 def _variable(dataset: xr.Dataset, options: Options) -> xr.DataArray:
@@ -73,7 +81,7 @@ def _dimension_names(table: xr.DataArray, options: Options) -> dict[Hashable, Ha
     for role, given in ((ORIGIN, options.origin), (DESTINATION, options.destination)):
         found = [dim for dim in dims if meaning(dim) == role and dim not in names]
         if given is not None:
-            names[key_columns.named(given, dims, role)] = role
+            names[key_columns.named(str(given), dims, role)] = role
         elif role in found or len(found) == 1:
             names[role if role in found else found[0]] = role
         elif not options.margin and role not in names.values():

@@ -14,10 +14,12 @@ import pandas as pd
 from xmig._core.ages import parse_age
 from xmig._core.errors import ReadError
 from xmig._core.labels import AGE, PAIR
+from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted, suggestion
-from xmig._io.cells import Cells, Key, caution
+from xmig._io.cells import Cells, Key
+from xmig._io.doubts import caution
 from xmig._io.formats.grid import as_label
-from xmig._io.vocabulary import OPPOSITE, OTHER, PERIOD, REGION, find_dim, meaning
+from xmig._io.vocabulary import OPPOSITE, OTHER, REGION, find_dim, meaning
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -34,7 +36,11 @@ def renamed(cells: Cells, names: Mapping[str, str]) -> Cells:
         dim: key.renamed([names.get(label, label) for label in key.labels.tolist()])
         for dim, key in cells.keys.items()
     }
-    return replace(cells, keys=keys)
+    coords = {
+        name: (dim, (own := values.rename(names))[~own.index.duplicated()])
+        for name, (dim, values) in cells.coords.items()
+    }
+    return replace(cells, keys=keys, coords=coords)
 
 
 def check_twins(cells: Cells) -> None:
@@ -89,14 +95,15 @@ def region_dim(dims: Iterable[Hashable], wanted: str) -> Hashable:
 
 def with_dim(cells: Cells, wanted: str, columns: Mapping[str, Hashable]) -> Cells:
     """Give a margin's regions the name of the dimension that they are."""
-    names: dict[Hashable, Hashable] = {
-        columns.get(wanted) or region_dim(cells.keys, wanted): wanted
-    }
-    return replace(
-        cells,
-        keys={names.get(dim, dim): key for dim, key in cells.keys.items()},
-        coords={name: (names.get(dim, dim), each) for name, (dim, each) in cells.coords.items()},
-    )
+    return cells.renamed({columns.get(wanted) or region_dim(cells.keys, wanted): wanted})
+
+
+def without_blanks(cells: Cells, label: str) -> Cells:
+    """Give blank labels this one, or with ``"drop"`` leave out their values."""
+    if label == "drop":
+        return cells.only(np.all([key.codes >= 0 for key in cells.keys.values()], axis=0))
+    keys = {dim: key.filled(key.codes < 0, label) for dim, key in cells.keys.items()}
+    return replace(cells, keys=keys)
 
 
 def label_position(
@@ -131,7 +138,7 @@ def selected(cells: Cells, select: Mapping[str, Any]) -> Cells:
         for dim, key in cells.keys.items()
         if dim not in chosen
     }
-    return Cells(keys, cells.values[rows], lambda at: place(int(rows[at])), cells.coords)
+    return replace(cells, keys=keys, values=cells.values[rows], place=lambda at: place(rows[at]))
 
 
 def typed(cells: Cells) -> Cells:

@@ -3,23 +3,41 @@
 import math
 import re
 from collections.abc import Hashable
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR
-from xmig._core.phrases import counted, listed, number, quoted
-from xmig._io.cells import Cells, Key, caution, flat_positions, on_diagonal
-from xmig._io.vocabulary import PERIOD, is_total, meaning
+from xmig._core.phrases import counted, listed, number
+from xmig._io.cells import Cells, Key, flat_positions, on_diagonal
+from xmig._io.doubts import caution
+from xmig._io.tables.aggregates import neighbours_summed, random_weights
+from xmig._io.vocabulary import is_total, is_word
 
 _SAYS_TOTAL = re.compile(r"(?i)(?<![a-z])(?:sub)?totals?(?![a-z])")
 
 
+def without_aggregates(cells: Cells) -> Cells:
+    """Drop the labels that the publisher uses for groups, unless they are all that there is."""
+    for dim, groups in cells.aggregates.items():
+        if dim in cells.keys:
+            key = cells.keys[dim]
+            marks = key.labels.isin(groups)
+            parts = [x for x in key.labels[~marks] if not is_total(x, dim)]
+            cells = (
+                cells.only(~np.append(marks, False)[key.codes]) if marks.any() and parts else cells
+            )
+    return cells
+
+
 def without_totals(cells: Cells) -> tuple[Cells, int]:
     """Return the cells that are not totals, and how many were; warn if those do not add up."""
-    summed: dict[Hashable, NDArray[np.bool_]] = {}
+    count, summed = len(cells.values), {}
+    for dim in cells.keys:
+        cells = _without_groups(dim, cells)
     keys = dict(cells.keys)
     for dim, key in cells.keys.items():
         marks = _totals_among(dim, key, cells.values)
@@ -27,9 +45,9 @@ def without_totals(cells: Cells) -> tuple[Cells, int]:
             del keys[dim]  # Only the total is given, so the table is not by this dimension.
         elif any(marks) and not all(marks):
             summed[dim] = np.append(marks, False)[key.codes]
-    cells = Cells(keys, cells.values, cells.place, cells.coords)
+    cells = replace(cells, keys=keys)
     if not summed:
-        return cells, 0
+        return cells, count - len(cells.values)
     pattern = sum(mask.astype(np.int64) << bit for bit, mask in enumerate(summed.values()))
     plain = np.asarray(pattern == 0)
     unit = _rounding(cells.values[plain])
@@ -45,14 +63,47 @@ def without_totals(cells: Cells) -> tuple[Cells, int]:
             f"cells add up to {number(added)}. The totals are dropped; look for missing rows or "
             "subtotals, or if these are ordinary labels, give totals='keep'."
         )
-    return cells.only(plain), int(np.count_nonzero(~plain))
+    return cells.only(plain), count - int(np.count_nonzero(plain))
+
+
+def _may_be_a_total(label: str) -> bool:
+    return bool(_SAYS_TOTAL.search(label)) or (len(label) < 12 and is_word(label, "world"))
+
+
+def _without_groups(dim: Hashable, cells: Cells) -> Cells:
+    """Drop labels that are sums of their neighbours, if a total adds up only without them."""
+    key = cells.keys[dim]
+    labels = [label if isinstance(label, str) else "" for label in key.labels.tolist()]
+    totals = [at for at, x in enumerate(labels) if _may_be_a_total(x) or is_total(x, dim)]
+    if not totals or len(labels) < 5:
+        return cells
+    others = [each for name, each in cells.keys.items() if name != dim]
+    weights = random_weights([len(each.labels) + 1 for each in others])
+    values = np.nan_to_num(cells.values)
+    scaled = math.prod(
+        (w[each.codes] for w, each in zip(weights, others, strict=True)), start=values
+    )
+    at = key.codes.astype(np.intp) + 1
+    sums, weighted = (np.bincount(at, each, len(labels) + 1)[1:] for each in (values, scaled))
+    whole = max(totals, key=sums.__getitem__)
+    rest = np.array(
+        [at for at, x in enumerate(labels) if at != whole and not is_total(x, dim)], int
+    )
+    if sums.min() < 0 or sums[rest].sum() <= 1.02 * sums[whole]:
+        return cells
+    for tol, least in product((1e-11, 1e-3), (2, 1)):
+        groups = rest[list(neighbours_summed(sums[rest], weighted[rest], tol, least))]
+        leaves = np.setdiff1d(rest, groups)
+        if all(math.isclose(x[leaves].sum(), x[whole], rel_tol=tol) for x in (sums, weighted)):
+            return cells.only(~np.isin(key.codes, groups))
+    return cells
 
 
 def _totals_among(dim: Hashable, key: Key, values: NDArray[np.float64]) -> list[bool]:
     """Mark the totals. ``Total Spain`` could be a region, so it must also add up to be one."""
     labels = [label if isinstance(label, str) else "" for label in key.labels.tolist()]
     marks = [is_total(label, dim) for label in labels]
-    doubtful = [at for at, each in enumerate(labels) if not marks[at] and _SAYS_TOTAL.search(each)]
+    doubtful = [at for at, each in enumerate(labels) if not marks[at] and _may_be_a_total(each)]
     if not doubtful:
         return marks
     sums = np.bincount(key.codes.astype(np.intp) + 1, np.nan_to_num(values), len(labels) + 1)[1:]
@@ -63,7 +114,7 @@ def _totals_among(dim: Hashable, key: Key, values: NDArray[np.float64]) -> list[
         runs = np.concatenate([parts[:at][::-1].cumsum()[1:], parts[at + 1 :].cumsum()[1:]])
         if np.count_nonzero(parts) > 1 and math.isclose(sums[at], parts.sum(), rel_tol=0.01):
             marks[at] = True
-        elif np.isclose(runs, sums[at], rtol=1e-3).any():
+        elif _SAYS_TOTAL.search(labels[at]) and np.isclose(runs, sums[at], rtol=1e-3).any():
             subtotals.append(labels[at])
     if subtotals:
         caution(
@@ -72,27 +123,6 @@ def _totals_among(dim: Hashable, key: Key, values: NDArray[np.float64]) -> list[
             "none, give totals='keep'."
         )
     return marks
-
-
-def check_disguised(table: xr.DataArray) -> None:
-    """Warn of a label, such as a country among its regions, that is the sum of the others."""
-    values = table.to_numpy()
-    values = np.nan_to_num(values) if np.isnan(values.sum()) else values
-    for axis, dim in enumerate(table.dims):
-        if table.shape[axis] < (4 if table.ndim > 1 else 6) or meaning(dim) == PERIOD:
-            continue
-        sums = np.einsum(values, range(values.ndim), [axis])
-        at = int(sums.argmax())
-        if abs(2 * sums[at] - sums.sum()) > 1e-9 * sums[at] or np.count_nonzero(sums) < 4:
-            continue
-        own = values.take(at, axis)
-        if np.count_nonzero(own) >= min(own.size, 3) and np.allclose(2 * own, values.sum(axis)):
-            label = quoted(table.get_index(dim)[at])
-            caution(
-                f"The {dim} {label} is exactly the sum of the others. If it is their total, give "
-                f"rename={{{label}: 'Total'}}, and it is dropped."
-            )
-            return
 
 
 def _misses(
@@ -117,7 +147,7 @@ def _misses(
     if all(dim in cells.keys for dim in PAIR):  # Totals of migrants leave out the stayers.
         movers = known & ~on_diagonal(cells.keys[ORIGIN], cells.keys[DESTINATION])
         sums.append(added(np.where(movers, cells.values, 0)))
-    gaps = added(plain & ~known) > 0
+    gaps = (added(plain & ~known) > 0) | (cells.absent != 0) | any(map(cells.aggregates.get, over))
     missed = np.all(
         [(each > stated + slack) | ((each < stated - slack) & ~gaps) for each in sums], 0
     )

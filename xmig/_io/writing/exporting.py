@@ -121,8 +121,9 @@ def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
 
 def write_parquet(frame: pd.DataFrame, path: Path, about: Mapping[str, Any]) -> None:
     """Write a frame, with the provenance under the key ``xmig``."""
-    arrow = require("pyarrow", "parquet", "Writing Parquet")
-    parquet = require("pyarrow.parquet", "parquet", "Writing Parquet")
+    import pyarrow as arrow
+    from pyarrow import parquet
+
     arrays = []
     for _, column in frame.items():
         try:

@@ -1,0 +1,143 @@
+"""Labels that are sums of others without saying so, such as a country among its regions."""
+
+import math
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import xarray as xr
+
+from xmig._core.arrays import Floats
+from xmig._core.periods import PERIOD
+from xmig._core.phrases import listed, quoted
+from xmig._core.storage import is_sparse
+from xmig._io.doubts import caution
+from xmig._io.vocabulary import is_aggregate, meaning
+
+Groups = dict[int, list[int]]
+"""The position of each group, and those of its members."""
+
+
+def random_weights(lengths: Sequence[int]) -> list[Floats]:
+    """Return a weight for each label of each dimension.
+
+    Sums with these weights add up only where the cells do, one by one.
+    """
+    rng = np.random.default_rng(0)
+    return [rng.uniform(1, 2, length) for length in lengths]
+
+
+def neighbours_summed(sums: Floats, weighted: Floats, tol: float, least: int = 2) -> Groups:
+    """Find labels that are the sum of a run of others, all just after or all just before them."""
+    forward = _runs(sums[::-1], weighted[::-1], tol, least)
+    last = len(sums) - 1
+    forward = {last - at: [last - each for each in members] for at, members in forward.items()}
+    backward = _runs(sums, weighted, tol, least)
+    return max(forward, backward, key=lambda groups: sum(sums[at] for at in groups))
+
+
+def _runs(sums: Floats, weighted: Floats, tol: float, least: int) -> Groups:
+    """Keep a stack of the labels that are in no group yet, with their running sums."""
+    running, weighed = np.zeros((2, len(sums) + 1))
+    stack: list[int] = []
+    groups: Groups = {}
+    for at, (own, weight) in enumerate(zip(sums.tolist(), weighted.tolist(), strict=True)):
+        top = len(stack)
+        if own > 0 and top >= least and running[top] >= own * (1 - tol):
+            start = int(running[: top + 1].searchsorted(running[top] - own * (1 + tol)))
+            gaps = running[top] - running[start] - own, weighed[top] - weighed[start] - weight
+            same = abs(gaps[0]) <= tol * own and abs(gaps[1]) <= tol * weight
+            if same and np.count_nonzero(sums[stack[start:]]) >= least:
+                groups[at] = stack[start:]
+                del stack[start:]
+        top = len(stack)
+        running[top + 1], weighed[top + 1] = running[top] + own, weighed[top] + weight
+        stack.append(at)
+    return groups
+
+
+def check_aggregates(table: xr.DataArray) -> None:
+    """Warn of labels that are, by their names or their numbers, groups of other labels."""
+    stored = table.data if is_sparse(table) else None
+    values = table.to_numpy() if stored is None else stored.data
+    values = np.nan_to_num(values) if np.isnan(values.sum()) else values
+    if not values.size or values.min() < 0 or values.max() > 1e100:
+        return
+    weights = random_weights(table.shape)
+    for axis, dim in enumerate(table.dims):
+        if table.shape[axis] < 3 or meaning(dim) == PERIOD or dim == "draw":
+            continue
+        others = [(at, each) for at, each in enumerate(weights) if at != axis]
+        if stored is None:
+            sums, weighted = np.einsum(values, range(values.ndim), [axis]), values
+            for at, each in reversed(others):
+                weighted = np.moveaxis(weighted, at, -1) @ each
+        else:
+            scaled = math.prod((each[stored.coords[at]] for at, each in others), start=values)
+            sums, weighted = (
+                np.bincount(stored.coords[axis], x, table.shape[axis]) for x in (values, scaled)
+            )
+        if _check(dim, table.get_index(dim).tolist(), sums, weighted, table.size // len(sums)):
+            return
+
+
+def _check(
+    dim: Hashable, labels: list[Hashable], sums: Floats, weighted: Floats, cells: int
+) -> bool:
+    top = int(sums.argmax())
+    whole = all(math.isclose(2 * each[top], each.sum(), rel_tol=1e-9) for each in (sums, weighted))
+    if whole and np.count_nonzero(sums) >= (4 if cells > 1 else 6):
+        label = quoted(labels[top])
+        caution(
+            f"The {dim} {label} is exactly the sum of the others. If it is their total, give "
+            f"rename={{{label}: 'Total'}}, and it is dropped."
+        )
+        return True
+    groups = neighbours_summed(sums, weighted, 1e-11)
+    found = {*_beyond_chance(groups, sums, weighted, cells), *_named(labels, sums)}
+    if found:
+        names = [labels[at] for at in sorted(found)]
+        caution(
+            f"The {dim} {listed(names, 20)} seem to be groups of others, so a sum over {dim} "
+            f"counts some people twice. If so, drop them with .drop_sel({dim}={names[:20]!r}); if "
+            "not, give totals='keep'."
+        )
+    return bool(found)
+
+
+def _beyond_chance(groups: Groups, sums: Floats, weighted: Floats, cells: int) -> list[int]:
+    """Return the groups that small counts, or rows in proportion, would not give by accident."""
+
+    def surprise(at: int) -> float:
+        members = [each for each in groups[at] if sums[each]]
+        alike = np.allclose(weighted[members] / sums[members], weighted[at] / sums[at], rtol=1e-9)
+        whole = all(float(sums[each]).is_integer() for each in members)
+        if alike and not whole:
+            return 0.0
+        unit = math.gcd(*(int(sums[each]) for each in members)) if whole else 1
+        size, count = float(np.median(sums[members])) / unit, 1 if alike else min(cells, 3)
+        return count * math.log1p(size / count)
+
+    evidence = {at: surprise(at) for at in groups}
+    covered = {*groups, *(each for members in groups.values() for each in members)}
+    if len(groups) > 1 and len(covered) == len(sums) and sum(evidence.values()) > math.log(1e3):
+        return list(groups)
+    return [at for at in groups if evidence[at] > math.log(2000 * len(sums))]
+
+
+def _named(labels: list[Hashable], sums: Floats) -> list[int]:
+    """Return well-known groups, and codes such as DE beside DE1 and DE2, that are large enough."""
+    texts = {label: at for at, label in enumerate(labels) if isinstance(label, str)}
+    largest = {labels[at] for at in sums.argsort()[-30:]}
+    known = [at for label, at in texts.items() if label in largest and is_aggregate(label)]
+    below = np.delete(sums, known).max(initial=np.inf if len(known) > len(sums) - 2 else 0)
+    parts: dict[int, list[int]] = {}
+    for label, at in texts.items():
+        if label[:-1] in texts and re.fullmatch(r"[A-Z]{2}[A-Z\d]{1,3}", label):
+            parts.setdefault(texts[label[:-1]], []).append(at)
+    nested = [
+        at
+        for at, own in parts.items()
+        if len(own) > 1 and math.isclose(sums[at], sums[own].sum(), rel_tol=0.02)
+    ]
+    return [at for at in known if sums[at] > below] + [at for at in nested if sums[at] > 0]
