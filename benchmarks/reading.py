@@ -1,4 +1,4 @@
-"""Time the readers beside pandas, and show what a large sparse table takes.
+"""Time the readers beside pandas and Arrow, and show what a large sparse table takes.
 
 Run ``python -m benchmarks.reading`` for text, and add ``--sparse`` for the sparse table.
 """
@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.csv
 import xarray as xr
 
 import xmig
@@ -36,9 +37,9 @@ def seconds(work, path):
 
 def compare(name, flows, path):
     assert xmig.read_flows(path).equals(flows)
-    runs = [(seconds(pd.read_csv, path), seconds(xmig.read_flows, path)) for _ in range(3)]
-    theirs, ours = np.min(runs, axis=0)
-    print(f"{name:<18}{flows.size:>12,}{theirs:>10.2f}{ours:>10.2f}{ours / theirs:>8.2f}")
+    readers = (pd.read_csv, pyarrow.csv.read_csv, xmig.read_flows)
+    frame, arrow, ours = np.min([[seconds(each, path) for each in readers] for _ in range(3)], 0)
+    print(f"{name:<18}{flows.size:>12,}{ours:>10.2f}{ours / frame:>10.1f}{ours / arrow:>10.1f}")
 
 
 def first_call(path):
@@ -57,7 +58,7 @@ def text(folder, tiny):
         ("long, counts", table(small, 20)),
         ("long, counts", counts),
     ]
-    print(f"{'file':<18}{'cells':>12}{'pandas s':>10}{'xmig s':>10}{'ratio':>8}")
+    print(f"{'file':<18}{'cells':>12}{'xmig s':>10}{'x pandas':>10}{'x Arrow':>10}")
     for name, flows in cases:
         xmig.write(flows, path, layout=name.partition(",")[0])
         compare(name, flows, path)

@@ -75,7 +75,9 @@ def random_case(seed):
     sides = rng.sample(["origin", "destination"], 2)
     places |= {sides[0]: "down", sides[1]: rng.choice(["down", "across"])}
     rows = _Writer(table, names, places, sides, rng).rows()
-    rows = [[title] for title in rng.sample(TITLES, rng.randint(0, 2))] + rng.choice([[], [[]]]) + rows
+    rows = (
+        [[title] for title in rng.sample(TITLES, rng.randint(0, 2))] + rng.choice([[], [[]]]) + rows
+    )
     rows += [[]] * rng.randint(0, 1) + [[note] for note in rng.sample(NOTES, rng.randint(0, 2))]
     indent = rng.choice([0, 0, 0, 1, 2])
     return Case(table, [[""] * indent + row for row in rows], not foreign), rng
@@ -134,7 +136,9 @@ class _Writer:
             rows += [[str(heading[dim])] for dim in changed]
             above = heading
             for down in self.combinations("down"):
-                cells = [self.value(fixed | heading | down | x) for x in self.combinations("across")]
+                cells = [
+                    self.value(fixed | heading | down | x) for x in self.combinations("across")
+                ]
                 rows.append([*down.values(), *cells])
         return rows
 

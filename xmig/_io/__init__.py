@@ -2,8 +2,8 @@
 
 ``readers`` has the public functions. ``pipeline`` takes a file through ``formats``, ``layouts`` and
 ``tables``, in that order; ``frames`` enters at the last. All three share the caller's ``options``,
-the ``vocabulary`` of column names and the list of ``cells``. ``netcdf`` and ``writing`` stand
-apart.
+the ``vocabulary`` of column names and the list of ``cells``, and raise their ``doubts`` in one way.
+``netcdf`` and ``writing`` stand apart.
 """
 
 from xmig._io.frames import from_frame

@@ -153,6 +153,8 @@ def joined(sides: Sequence[Sequence[Key]]) -> list[Key]:
     Codes of digits are run together, each padded to the width of its like in any group. Other
     labels are set apart by commas. A label is blank if any part is.
     """
+    if all(len(parts) == 1 for parts in sides):
+        return [parts[0] for parts in sides]
     forms = []
     for parts in zip_longest(*sides):
         texts = [str(x) for key in parts if key for x in key.labels if not is_total(str(x))]

@@ -22,7 +22,7 @@ from xmig._io.formats.unpacking import WORKBOOKS, unpack
 from xmig._io.formats.workbooks import Workbook
 from xmig._io.layouts.general import read_general, read_ranges
 from xmig._io.layouts.header import find_header, names_both_sides
-from xmig._io.layouts.publishers import acs, publisher_of
+from xmig._io.layouts.publishers import publisher_of
 from xmig._io.layouts.roles import find_layout
 from xmig._io.netcdf.files import by_dimension, chunked
 from xmig._io.options import Options, Recognised
@@ -124,10 +124,10 @@ def _sheet(book: Workbook, options: Options, seen: Recognised) -> Grid:
             f"There are no rows of numbers in {'sheet' if len(sheets) == 1 else 'the sheets'} "
             f"{listed(sheets, 12)}. If the cells are formulas, open the workbook and save it."
         )
-    if len(names) > 1:  # The Census Bureau's other sheets are tools for looking up its table.
-        names = [name for name in names if acs.owns(sheets[name], seen)] or names
+    if len(names) > 1:  # Beside a publisher's table, its other sheets are annexes and tools.
+        names = [name for name in names if publisher_of(sheets[name], Options(), seen)] or names
     if len(names) > 1:
-        names = [name for name in names if _could_be_meant(sheets[name], options, seen)] or names
+        names = [name for name in names if _could_be_meant(sheets[name], options)] or names
     if len(names) > 1:
         message = f"The sheets {listed(names, 20)} each hold a table. Name one with sheet=."
         raise advising(ReadError(message))
@@ -142,7 +142,7 @@ def _has_rows(grid: Grid, options: Options) -> bool:
     return any(is_data(row) or names_both_sides(row[:20], options) for row in grid.head)
 
 
-def _could_be_meant(grid: Grid, options: Options, seen: Recognised) -> bool:
+def _could_be_meant(grid: Grid, options: Options) -> bool:
     """Tell a table from a sheet of notes with a few numbers. One that is faulty still counts."""
     try:
         header = find_header(grid, options)
@@ -152,8 +152,7 @@ def _could_be_meant(grid: Grid, options: Options, seen: Recognised) -> bool:
         find_layout(header, options)
     except XmigError:
         figures = header.numeric - set(header.used[:1])
-        lookup = 2 * len(figures) < len(header.used) and "United Nations" in str(header.titles)
-        return len(header.sample) > 3 and len(header.used) > 2 and bool(figures) and not lookup
+        return len(header.sample) > 3 and len(header.used) > 2 and bool(figures)
     return True
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Hashable, Iterable
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR
 from xmig._core.periods import PERIOD
@@ -81,6 +81,7 @@ _WORDS = {
 # fmt: on
 
 
+@cache
 def any_of(*concepts: str) -> str:
     """Return a pattern for the words of these concepts, in any language."""
     return "(?:" + "|".join(pattern for name in concepts for pattern in _WORDS[name]) + ")"
@@ -127,23 +128,26 @@ _CREDIT = re.compile(
     r"extracted|exported|generated|quelle|fuente|data from database)\b"
     r"\s*(?:\d*\s*:|$|(?:on|by) )|#\s|©|```"
 )
+_HUMP, _WORD = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])"), re.compile(r"[^\W_]+")
+_BRACKETS = re.compile(r"(?<=\S)\s*[(\[].*$")
 _NOTE = re.compile(r"[*†‡¹²³]|[(\[]\w{1,2}[)\]] \w|\d\) \w|.*\w:$|(?:\S+ ){3,}\S*[a-z]{3}\.$")
 
 
 def plain(text: str) -> str:
     """Return text as lower-case words without accents or punctuation."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text)
+    text = text if text.istitle() or text.isupper() else _HUMP.sub(" ", text)
     if not text.isascii():
         text = "".join(
             c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
         )
-    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+    return " ".join(_WORD.findall(text.casefold()))
 
 
 @lru_cache(maxsize=4096)
 def words(name: Hashable) -> str:
     """Return a name as :func:`plain` words, without a closing note in brackets."""
-    return plain(re.sub(r"(?<=\S)\s*[(\[].*[)\]]\s*$", "", str(name)[:1000]))
+    text = str(name)[:1000].rstrip()
+    return plain(_BRACKETS.sub("", text) if text.endswith((")", "]")) else text)
 
 
 def says(text: str, *concepts: str) -> bool:

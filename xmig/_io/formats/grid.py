@@ -91,6 +91,8 @@ class Grid(ABC):
 
     def label(self, cell: Any) -> str:
         """Return a cell as text, less the guards of text for spreadsheets: ``'=x``, ``="01"``."""
+        if type(cell) is str and cell.isalnum() and cell.isascii():
+            return cell
         text = as_label(cell)
         return _GUARD.sub(r"\1", text) if self.separator and text[:1] in "'=" else text
 

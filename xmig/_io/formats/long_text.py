@@ -51,7 +51,7 @@ class LongText(Grid):
         self.data, self.separator = data, separator
         first = list(islice(records(data, separator), HEAD_ROWS))
         self._first_lines = [line for line, _ in first]
-        self.head = [[self.label(cell) for cell in row] for _, row in first]
+        self.head = [[x if x.isdecimal() else self.label(x) for x in row] for _, row in first]
         self._stretches: list[_Stretch] = []
         self._start = self._width = 0
 
@@ -204,7 +204,9 @@ def _joined(sizes: list[int], parts: Sequence[tuple[Any, Any] | None]) -> Column
     found = [(span, *part) for span, part in zip(spans, parts, strict=True) if part]
     numbers = key = None
     if figures := [(span, each) for span, each, _ in found if each is not None]:
-        numbers = np.full(sum(sizes), np.nan)
+        numbers = (
+            np.empty(sum(sizes)) if len(figures) == len(sizes) else np.full(sum(sizes), np.nan)
+        )
         for span, each in figures:
             numbers[span] = each.to_numpy(zero_copy_only=False)
     if texts := [(span, each) for span, _, each in found if each is not None]:

@@ -17,6 +17,7 @@ from xmig._core.phrases import counted
 from xmig._io.cells import Key
 from xmig._io.doubts import Remedy, advising
 from xmig._io.options import Options, Recognised, as_texts
+from xmig._io.vocabulary import is_total, meaning
 
 
 class Kind(IntEnum):
@@ -201,6 +202,7 @@ class Values:
         shaped: NDArray[np.bool_] = unread.reshape(self.kinds.shape)
         heading = shaped.shape[1] > 1 and shaped.all(axis=1).any() and len(texts) > 1
         labels = shaped.shape[0] > 1 and shaped.all(axis=0).any()
+        labels |= any(is_total(text) or meaning(text) for text in texts[:5])
         if heading or labels or len(texts) > 4 or re.search(r"\d", "".join(texts)):
             return error
         signs = [*as_texts(options.unknown), *texts]

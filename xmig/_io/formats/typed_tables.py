@@ -67,7 +67,7 @@ def open_parquet(data: bytes) -> TypedGrid:
     try:
         file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
         _require_room(file.metadata.num_rows, file.metadata.num_columns)
-        table = file.read()
+        table = file.read().replace_schema_metadata()
         table.validate(full=True)
         return _of_frame(table.to_pandas(strings_to_categorical=True, ignore_metadata=True))
     except (pyarrow.ArrowException, OSError, UnicodeError, TypeError) as error:
@@ -96,6 +96,10 @@ def open_spss(data: bytes) -> TypedGrid:
         (path := Path(folder, "data.sav")).write_bytes(data)
         try:
             about = spss.read_sav(str(path), metadataonly=True)[1]
+            # A cell takes a byte at least, or a thousandth of one if the file is zipped.
+            room = len(data) * (1100 if data.startswith(b"$FL3") else 1)
+            if (about.number_rows or 0) * about.number_columns > room:
+                raise ReadError("It has fewer rows than it says. It is cut short; fetch it again.")
             _require_room(about.number_rows or 0, about.number_columns)
             frame, about = spss.read_sav(str(path))
         except (spss.ReadstatError, spss.PyreadstatError, UnicodeError, OverflowError) as error:

@@ -1,6 +1,8 @@
 """A grid to a list of cells.
 
-``header`` finds the table and ``roles`` the part that each column plays, helped by ``matrix``,
-``key_columns``, ``column_labels`` and ``orientation``. ``extraction`` then reads the ``data_rows``.
-``publishers`` reads the layouts that are one office's own.
+``general`` cuts a grid into ``blocks``, or at its ``headings``, unless one of the ``publishers``
+claims it. For each table, ``header`` finds the names, and ``roles`` the part that each column
+plays, helped by ``sides``, ``key_columns``, ``column_labels``, ``matrix`` and ``orientation``; or
+the caller has ``stated`` all that. ``extraction`` reads the ``data_rows``, and ``leftovers``
+accounts for the rest.
 """

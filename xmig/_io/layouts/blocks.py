@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import pandas as pd
@@ -56,12 +56,25 @@ class Block:
         return f"{left}{grid.line(rows[0])}:{right}{grid.line(rows[-1])}"
 
 
+def _without_facts(header: Header) -> Header:
+    """Count a row such as ``Year, 2020``, right above the column names, among the titles."""
+    first = header.used[0]
+    facts = list(
+        takewhile(lambda row: row is not header.main and _is_a_fact(row, first), header.rows)
+    )
+    return replace(header, titles=[*header.titles, *facts], rows=header.rows[len(facts) :])
+
+
+def _is_a_fact(row: Row, first: int) -> bool:
+    return all(row[first : first + 2]) and len(row) - row.count("") == 2
+
+
 def cut_down(grid: RowsGrid, header: Header) -> list[RowsGrid]:
     """Cut a grid after the last figures before each further header."""
     if not (values := sorted(header.numeric - {header.used[0]})[-50:]):
         return [grid]
     stub = [at for at in header.used if at not in header.numeric or at == header.used[0]]
-    keys = {row[header.used[0]] for row in header.titles} - {""}
+    keys = {row[header.used[0]] for row in _without_facts(header).titles} - {""}
     cuts, last, pending = [0], None, None
     for at in range(header.start, len(grid.rows)):
         row = grid.rows[at]
@@ -100,9 +113,10 @@ def cut_across(grid: RowsGrid, header: Header) -> list[RowsGrid]:
     first, cuts = header.used[0], [0]
     own = header.column(first)
     for at in header.used[2:]:
-        again = header.column(at) == own and len(set(own)) > 1 and at not in header.numeric
+        gap = at - 1 not in header.used
+        again = header.column(at) == own and len(set(own)) > 1 and (gap or at not in header.numeric)
         again |= header.main[at] == header.main[first] and names_a_key(header.main[at])
-        after = at - 1 in header.numeric or at - 1 not in header.used
+        after = gap or at - 1 in header.numeric
         if again and after and any(each > at for each in header.numeric):
             cuts.append(at)
     if len(cuts) == 1:
@@ -118,7 +132,7 @@ def read_blocks(
     """Read blocks as one table, by the dimensions that their captions or these labels give."""
     blocks = []
     for part in parts:
-        blocks.append(Block(part, header_of(part, options)))
+        blocks.append(Block(part, _without_facts(header_of(part, options))))
         mark_header(part, blocks[-1].header, replace(seen, dropped={}))
     captions, others = _captions(blocks, options) if labels is None else _given(labels, options)
     groups: dict[Any, list[int]] = {}
@@ -203,7 +217,14 @@ def _read_alike(
             context += block.header.titles
     grid = RowsGrid(Piece(rows, lines, lead.grid.columns), lead.grid.separator)
     grid.context = context
+    # Captions that differ are the blocks' labels, and no part of the header that they share.
     header = lead.header
+    shared = [
+        x
+        for x in header.rows
+        if x is header.main or not is_lone(x) or all(x in b.header.rows for b in blocks)
+    ]
+    header = replace(header, rows=shared)
     if len({block.lines[-1][0] for block in blocks}) > 1:  # The corner is each block's caption.
         header = header.showing(dict(enumerate(header.main)) | {header.used[0]: ""})
     labels = {

@@ -13,7 +13,7 @@ from xmig._core.labels import DESTINATION, ORIGIN, PAIR
 from xmig._io.formats.grid import Grid, Row, is_data
 from xmig._io.formats.numbers import Kind, kind_of
 from xmig._io.options import Named, Options
-from xmig._io.vocabulary import INDEX, VALUE, is_note, meaning, words
+from xmig._io.vocabulary import INDEX, VALUE, is_note, meaning, sides_mentioned, words
 
 
 @dataclass
@@ -269,6 +269,12 @@ def _heads_columns(row: Row, below: Row, left: int) -> bool:
     return any(row[left + 1 :]) and (not row[left] or names_a_key(row[left]) or names)
 
 
+def _names_sides(cell: str) -> bool:
+    return any(names_a_key(part) for part in re.split(r"[\\/]", cell)) or bool(
+        sides_mentioned(cell)
+    )
+
+
 def _continues(row: Row, above: Row, left: int, values: list[int]) -> bool:
     """Tell whether a row below the column names is more of the header."""
     if len(row) > left + 1 and _starts_a_matrix(row, above, left):
@@ -276,9 +282,10 @@ def _continues(row: Row, above: Row, left: int, values: list[int]) -> bool:
     numeric = set(values)
     stub = [cell for at, cell in enumerate(row) if cell and at not in numeric]
     cells = [row[at] for at in values]
-    named = bool(stub) and all(map(names_a_key, stub))
+    named = bool(stub) and all(names_a_key(cell) or _names_sides(cell) for cell in stub)
     if not stub or (named and not any(cells)):
         return not row[left] or named
     labels = [above[at] for at in values]
     incomplete = "" in labels or len(set(labels)) < len(labels)
-    return incomplete and (named or all(kind_of(cell) == Kind.TEXT for cell in cells))
+    years = all(re.fullmatch(r"(19|20)\d\d", x) for x in cells) and 1 < len({*cells}) < len(cells)
+    return incomplete and (named or years or all(kind_of(cell) == Kind.TEXT for cell in cells))

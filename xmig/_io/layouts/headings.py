@@ -108,6 +108,11 @@ def _label(grid: RowsGrid, at: int, column: int) -> str:
     return grid.label(grid.rows[at][column]) if column < len(grid.rows[at]) else ""
 
 
+def _is_data(grid: RowsGrid, at: int, header: Header) -> bool:
+    columns = [each for each in header.used[1:][-20:] if each in header.numeric]
+    return has_figures([_label(grid, at, each) for each in columns])
+
+
 def _lone_headings(grid: RowsGrid, header: Header) -> _Headings | None:
     """Find rows of one cell that each stand above figures, from the first row on."""
     rows, first = grid.rows, header.used[0]
@@ -115,11 +120,11 @@ def _lone_headings(grid: RowsGrid, header: Header) -> _Headings | None:
     if not filled or not is_lone(rows[filled[0]]):
         return None
     texts = {at: next(filter(None, grid.texts(at)), "") for at in filled if is_lone(rows[at])}
-    data = [at for at in filled if at not in texts and has_figures(grid.texts(at)[first + 1 :])]
+    data = [at for at in filled if at not in texts and _is_data(grid, at, header)]
     texts = {at: x for at, x in texts.items() if data and at < data[-1] and not is_credit(x)}
     inner = {_label(grid, at, first) for at in data}
     if not _are_among(list(texts.values()), list(inner)):  # Those few are rows with no values.
-        texts = {at: text for at, text in texts.items() if text not in inner}
+        texts = {at: text for at, text in texts.items() if text not in inner or is_total(text)}
     runs: list[list[int]] = []
     for before, at in pairwise([-1, *sorted([*texts, *data])]):
         if at in texts:
@@ -144,7 +149,7 @@ def _headings_with_totals(grid: RowsGrid, header: Header) -> _Headings | None:
     count = Counter(labels.values())
     if max((n for label, n in count.items() if label), default=0) < 2:
         return None
-    rows = [at for at in labels if labels[at] and has_figures(grid.texts(at)[first + 1 :])]
+    rows = [at for at in labels if labels[at] and _is_data(grid, at, header)]
     starts = [n for n, at in enumerate(rows) if count[labels[at]] == 1]
     if starts[:1] != [0] or any(b - a < 3 for a, b in pairwise([*starts, len(rows)])):
         return None
@@ -157,7 +162,9 @@ def _headings_with_totals(grid: RowsGrid, header: Header) -> _Headings | None:
 def _inner_dimension(labels: Sequence[str], name: str) -> str | None:
     """Return the dimension of some labels. Plain numbers are ages only if their column says so."""
     dim = column_labels.dimension_among(labels)
-    codes = dim == AGE and all(map(str.isdecimal, labels)) and meaning(name) != AGE
+    codes = (
+        dim == AGE and all(x.isdecimal() or is_total(x) for x in labels) and meaning(name) != AGE
+    )
     return None if codes else dim
 
 
@@ -175,7 +182,7 @@ def _named(
         {
             tuple(_label(grid, at, column) for column in stub)
             for at in range(start + 1, end)
-            if at not in found.dropped and has_figures(grid.texts(at)[first + 1 :])
+            if at not in found.dropped and _is_data(grid, at, header)
         }
         for start, end in pairwise([*found.rows, len(grid.rows)])
     ]

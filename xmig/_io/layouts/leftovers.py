@@ -126,6 +126,8 @@ def why_not_to_add(body: Body, layout: Layout, unused: Sequence[int]) -> str | N
         return (
             "The file has several blocks of rows; read one with cells=, or name them with blocks=."
         )
+    if layout.name == "matrix":
+        return "A row of the matrix comes twice. Remove one, or add a column that tells them apart."
     for at in unused:
         labels = [] if at in body.header.numeric else body.key(at).labels[:200].tolist()
         if len(labels) > 1 and any(is_total(label) or is_share(label) for label in labels):

@@ -124,9 +124,17 @@ def _stub(header: Header, match: _Match) -> list[int]:
         label = at not in header.numeric or first or (leading and at < match.side)
         # A column that is named, but not in the row of regions, describes the rows.
         label |= leading and bool(match.shared and name) and not row[at] and not is_total(name)
-        if at != match.side and (at in match.shared or not (label or names_a_key(name))):
+        if at != match.side and (
+            at in match.shared or not (label or names_a_key(name) or names_a_key(row[at]))
+        ):
             break
-        if at > match.side and at in header.numeric and row is not header.main and row[at]:
+        if (
+            at > match.side
+            and at in header.numeric
+            and row is not header.main
+            and row[at]
+            and not names_a_key(row[at])
+        ):
             break
         stub.add(at)
     if match.shared:

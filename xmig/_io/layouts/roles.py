@@ -21,7 +21,9 @@ from xmig._io.options import Options
 from xmig._io.vocabulary import INDEX, REGION, VALUE, is_name, is_total, meaning, words
 
 ROWS, COLUMNS = "row label", "column label"
-_AS_A_MATRIX = Remedy("If the table is a matrix, give layout='matrix'.", {"layout": "matrix"}, False)
+_AS_A_MATRIX = Remedy(
+    "If the table is a matrix, give layout='matrix'.", {"layout": "matrix"}, False
+)
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """NetCDF, in and out.
 
 ``files`` has format 1, and ``storable`` its form for each variable. ``lazy_reading`` and
-``lazy_writing`` move a dask array a chunk at a time. ``foreign`` knows other programs' files.
+``lazy_writing`` move a dask array a chunk at a time. ``foreign`` knows other programs' files, and
+``integrity`` damaged ones.
 """

@@ -22,6 +22,7 @@ from xmig._core.errors import ReadError, XmigError
 from xmig._core.phrases import listed, suggestion
 from xmig._core.storage import Result, is_sparse
 from xmig._io.netcdf import foreign, lazy_writing, storable
+from xmig._io.netcdf.integrity import require_whole
 from xmig._io.netcdf.lazy_reading import ONE_AT_A_TIME, OnDisk
 from xmig._io.options import Chunks
 from xmig._io.vocabulary import find_dim
@@ -153,6 +154,7 @@ def open_netcdf(
         raise ReadError(f"There is no file {path}.")
     with ONE_AT_A_TIME:
         try:
+            require_whole(path)
             store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))  # type: ignore[no-untyped-call]
             if omx := foreign.is_omx(store.ds):
                 store.close()

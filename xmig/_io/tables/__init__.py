@@ -1,5 +1,6 @@
 """A list of cells to a DataArray.
 
-``labelling`` types and selects labels, ``totals`` checks and drops sums, and ``assembly`` fills a
-dense or sparse array. ``from_arrays`` does the like for what is an array already.
+``finishing`` leads: ``labelling`` types and selects labels, ``totals`` checks and drops sums,
+``assembly`` fills a dense or sparse array, and ``aggregates`` looks in it for sums that did not say
+so. ``from_arrays`` does the like for what is an array already.
 """

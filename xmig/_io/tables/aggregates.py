@@ -2,6 +2,7 @@
 
 import math
 import re
+from bisect import bisect_left
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -38,20 +39,18 @@ def neighbours_summed(sums: Floats, weighted: Floats, tol: float, least: int = 2
 
 def _runs(sums: Floats, weighted: Floats, tol: float, least: int) -> Groups:
     """Keep a stack of the labels that are in no group yet, with their running sums."""
-    running, weighed = np.zeros((2, len(sums) + 1))
+    running, weighed = [0.0], [0.0]
     stack: list[int] = []
     groups: Groups = {}
     for at, (own, weight) in enumerate(zip(sums.tolist(), weighted.tolist(), strict=True)):
-        top = len(stack)
-        if own > 0 and top >= least and running[top] >= own * (1 - tol):
-            start = int(running[: top + 1].searchsorted(running[top] - own * (1 + tol)))
-            gaps = running[top] - running[start] - own, weighed[top] - weighed[start] - weight
-            same = abs(gaps[0]) <= tol * own and abs(gaps[1]) <= tol * weight
-            if same and np.count_nonzero(sums[stack[start:]]) >= least:
-                groups[at] = stack[start:]
-                del stack[start:]
-        top = len(stack)
-        running[top + 1], weighed[top + 1] = running[top] + own, weighed[top] + weight
+        start = bisect_left(running, running[-1] - own * (1 + tol))
+        same = own > 0 and abs(running[-1] - running[start] - own) <= tol * own
+        same = same and abs(weighed[-1] - weighed[start] - weight) <= tol * weight
+        if same and np.count_nonzero(sums[stack[start:]]) >= least:
+            groups[at] = stack[start:]
+            del stack[start:], running[start + 1 :], weighed[start + 1 :]
+        running.append(running[-1] + own)
+        weighed.append(weighed[-1] + weight)
         stack.append(at)
     return groups
 

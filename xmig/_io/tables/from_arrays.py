@@ -53,6 +53,10 @@ def _chosen(saved: Saved, options: Options, seen: Recognised) -> xr.DataArray:
         raise ReadError("It holds a DataFrame, not an array. Open it with xmig.load.")
     table = _variable(saved, options) if isinstance(saved, xr.Dataset) else saved
     require_numbers(table, "the file")
+    if len(set(table.dims)) < table.ndim:
+        raise ReadError(
+            f"Its table has one dimension twice, {listed(table.dims)}. Write it with two."
+        )
     seen.values = [] if table.name is None else [str(table.name)]
     table = _with_labels(table.rename(_dimension_names(table, options)), options.rename or {})
     for name, wanted in (options.select or {}).items():

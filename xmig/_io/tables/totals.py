@@ -15,9 +15,10 @@ from xmig._core.phrases import counted, listed, number
 from xmig._io.cells import Cells, Key, flat_positions, on_diagonal
 from xmig._io.doubts import caution
 from xmig._io.tables.aggregates import neighbours_summed, random_weights
-from xmig._io.vocabulary import is_total, is_word
+from xmig._io.vocabulary import any_of, is_total
 
 _SAYS_TOTAL = re.compile(r"(?i)(?<![a-z])(?:sub)?totals?(?![a-z])")
+_MAY_BE_A_TOTAL = re.compile(f"{_SAYS_TOTAL.pattern}|^{any_of('world')}$")
 
 
 def without_aggregates(cells: Cells) -> Cells:
@@ -36,11 +37,12 @@ def without_aggregates(cells: Cells) -> Cells:
 def without_totals(cells: Cells) -> tuple[Cells, int]:
     """Return the cells that are not totals, and how many were; warn if those do not add up."""
     count, summed = len(cells.values), {}
-    for dim in cells.keys:
-        cells = _without_groups(dim, cells)
+    said = {dim: _by_their_words(dim, key) for dim, key in cells.keys.items()}
+    for dim, (sure, doubtful) in said.items():
+        cells = _without_groups(dim, cells, sure, doubtful) if sure or doubtful else cells
     keys = dict(cells.keys)
     for dim, key in cells.keys.items():
-        marks = _totals_among(dim, key, cells.values)
+        marks = _totals_among(dim, key, cells.values, *said[dim])
         if marks and all(marks) and len(marks) == 1 and dim not in PAIR and len(keys) > 1:
             del keys[dim]  # Only the total is given, so the table is not by this dimension.
         elif any(marks) and not all(marks):
@@ -66,15 +68,18 @@ def without_totals(cells: Cells) -> tuple[Cells, int]:
     return cells.only(plain), count - int(np.count_nonzero(plain))
 
 
-def _may_be_a_total(label: str) -> bool:
-    return bool(_SAYS_TOTAL.search(label)) or (len(label) < 12 and is_word(label, "world"))
+def _by_their_words(dim: Hashable, key: Key) -> tuple[set[str], set[str]]:
+    """Return the labels that say that they are totals, and those that may be."""
+    texts = [label for label in key.labels.tolist() if isinstance(label, str)]
+    sure = {label for label in texts if is_total(label, dim)}
+    return sure, set(filter(_MAY_BE_A_TOTAL.search, texts)) - sure
 
 
-def _without_groups(dim: Hashable, cells: Cells) -> Cells:
+def _without_groups(dim: Hashable, cells: Cells, sure: set[str], doubtful: set[str]) -> Cells:
     """Drop labels that are sums of their neighbours, if a total adds up only without them."""
     key = cells.keys[dim]
-    labels = [label if isinstance(label, str) else "" for label in key.labels.tolist()]
-    totals = [at for at, x in enumerate(labels) if _may_be_a_total(x) or is_total(x, dim)]
+    labels = key.labels.tolist()
+    totals = [at for at, label in enumerate(labels) if label in sure or label in doubtful]
     if not totals or len(labels) < 5:
         return cells
     others = [each for name, each in cells.keys.items() if name != dim]
@@ -86,9 +91,7 @@ def _without_groups(dim: Hashable, cells: Cells) -> Cells:
     at = key.codes.astype(np.intp) + 1
     sums, weighted = (np.bincount(at, each, len(labels) + 1)[1:] for each in (values, scaled))
     whole = max(totals, key=sums.__getitem__)
-    rest = np.array(
-        [at for at, x in enumerate(labels) if at != whole and not is_total(x, dim)], int
-    )
+    rest = np.array([at for at, x in enumerate(labels) if at != whole and x not in sure], int)
     if sums.min() < 0 or sums[rest].sum() <= 1.02 * sums[whole]:
         return cells
     for tol, least in product((1e-11, 1e-3), (2, 1)):
@@ -99,11 +102,13 @@ def _without_groups(dim: Hashable, cells: Cells) -> Cells:
     return cells
 
 
-def _totals_among(dim: Hashable, key: Key, values: NDArray[np.float64]) -> list[bool]:
+def _totals_among(
+    dim: Hashable, key: Key, values: NDArray[np.float64], sure: set[str], maybe: set[str]
+) -> list[bool]:
     """Mark the totals. ``Total Spain`` could be a region, so it must also add up to be one."""
-    labels = [label if isinstance(label, str) else "" for label in key.labels.tolist()]
-    marks = [is_total(label, dim) for label in labels]
-    doubtful = [at for at, each in enumerate(labels) if not marks[at] and _may_be_a_total(each)]
+    labels = key.labels.tolist()
+    marks = [label in sure for label in labels]
+    doubtful = [at for at, label in enumerate(labels) if label in maybe]
     if not doubtful:
         return marks
     sums = np.bincount(key.codes.astype(np.intp) + 1, np.nan_to_num(values), len(labels) + 1)[1:]

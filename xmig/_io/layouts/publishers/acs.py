@@ -29,7 +29,7 @@ def _measures(row: Row) -> Row:
 
 
 def _estimate_row(grid: Grid) -> int | None:
-    rows = enumerate(map(_measures, grid.head[:20]))
+    rows = enumerate(_measures(row[:200]) for row in grid.head[:20])
     return next((at for at, row in rows if "Estimate" in row and "MOE" in row), None)
 
 

@@ -41,7 +41,10 @@ def _columns(header: Header, pattern: re.Pattern[str]) -> dict[int, str]:
 def read(grid: Grid, options: Options, seen: Recognised) -> Cells:
     """Read the countries by name. Their groups, which have codes from 900, are totals."""
     header = find_header(grid, options)
-    places = {at: named_side(name) or options.dim or REGION for at, name in _columns(header, _PLACES).items()}
+    places = {
+        at: named_side(name) or options.dim or REGION
+        for at, name in _columns(header, _PLACES).items()
+    }
     codes = [at for at, name in _columns(header, _CODES).items() if _CODES.fullmatch(name)]
     if len(codes) != len(places) or not places:
         return read_table(grid, header, options, seen)
