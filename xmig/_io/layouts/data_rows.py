@@ -98,7 +98,6 @@ class Body:
 
     def tidy(self, regions: Collection[str] | None = None) -> None:
         """Keep only the data. In a matrix, a row with no values must be of one of the regions."""
-        self.mark(np.ones(min(len(self.values.kinds), 50), dtype=bool), "data")
         if self.grid.typed:
             return
         self.keep(~self._repeats_header(), "repeated headers")

@@ -68,10 +68,11 @@ def read_table(grid: Grid, header: Header, options: Options, seen: Recognised) -
 
 
 def mark_header(grid: Grid, header: Header, seen: Recognised) -> None:
-    """Record which rows are titles, and which the header."""
+    """Record which of the first rows are titles, which the header, and which lie below it."""
     seen.drop("titles", sum(map(any, header.titles)))
-    for at in range(header.start):
-        seen.row_roles[grid.line(at)] = "title" if at < len(header.titles) else "header"
+    for at in range(min(len(grid.head), header.start + 50)):
+        role = "title" if at < len(header.titles) else "header" if at < header.start else "data"
+        seen.row_roles[grid.line(at)] = role
 
 
 def _mark_columns(
