@@ -1,6 +1,8 @@
 import pytest
 import xlsxwriter
 
+import xmig
+
 
 @pytest.fixture
 def saved(tmp_path):
@@ -26,3 +28,19 @@ def workbook(tmp_path):
         return tmp_path / name
 
     return save
+
+
+@pytest.fixture(params=["text", "workbook"])
+def read(request, saved, workbook):
+    """Read rows that are set apart by |, as text and as a workbook."""
+
+    def as_cell(text):
+        return int(text) if text.isdecimal() and str(int(text)) == text else text
+
+    def read(text, reader=xmig.read_flows, **options):
+        if request.param == "text":
+            return reader(saved(text.replace("|", "\n")), **options)
+        rows = [list(map(as_cell, row.split(","))) for row in text.split("|")]
+        return reader(workbook(data=rows), **options)
+
+    return read

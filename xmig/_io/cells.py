@@ -156,7 +156,7 @@ def joined(sides: Sequence[Sequence[Key]]) -> list[Key]:
     if all(len(parts) == 1 for parts in sides):
         return [parts[0] for parts in sides]
     forms = []
-    for parts in zip_longest(*sides):
+    for parts in zip_longest(*(parts for parts in sides if len(parts) > 1)):
         texts = [str(x) for key in parts if key for x in key.labels if not is_total(str(x))]
         forms.append(max(map(len, texts), default=0) if all(map(str.isdecimal, texts)) else None)
     return [_joined(parts, forms) if len(parts) > 1 else parts[0] for parts in sides]

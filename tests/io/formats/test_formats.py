@@ -209,7 +209,7 @@ def test_one_western_language_needs_no_warning(saved, names):
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r\r\n", "\r"])
 @pytest.mark.parametrize("name", [name for name in SAME if isinstance(SAME[name], str)])
-def test_a_file_parsed_where_it_lies_gives_the_same(saved, monkeypatch, name, ending):
+def test_arrow_gives_the_same(saved, monkeypatch, name, ending):
     monkeypatch.setattr(pipeline, "LONG", 1)
     content = SAME[name].replace("\r\n", "\n").replace("\n", ending)
     for mark in ("", "\ufeff"):
@@ -288,8 +288,8 @@ def test_netcdf_of_another_program(tmp_path):
     assert found.data.nnz == 7
 
 
-def test_text_needs_no_optional_package(saved):
-    hidden = "pyarrow python_calamine xlsxwriter sparse dask".split()  # noqa: SIM905
+def test_short_text_needs_no_optional_package(saved):
+    hidden = "pyarrow pyreadstat python_calamine xlsxwriter sparse dask".split()  # noqa: SIM905
     script = (
         "import sys; from importlib.machinery import PathFinder; find = PathFinder.find_spec\n"
         f"PathFinder.find_spec = lambda name, *a: None if name in {hidden} else find(name, *a)\n"

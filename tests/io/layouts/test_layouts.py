@@ -21,20 +21,6 @@ def each(pattern, rows=ROWS):
     )
 
 
-@pytest.fixture(params=["text", "workbook"])
-def read(request, saved, workbook):
-    def as_cell(text):
-        return int(text) if text.isdecimal() and str(int(text)) == text else text
-
-    def read(text, reader=xmig.read_flows, **options):
-        if request.param == "text":
-            return reader(saved(text.replace("|", "\n")), **options)
-        rows = [list(map(as_cell, row.split(","))) for row in text.split("|")]
-        return reader(workbook(data=rows), **options)
-
-    return read
-
-
 SAME = {
     "long": LONG,
     "usual names": f"FROM,To,Count|{ROWS}",
@@ -139,6 +125,7 @@ def test_options_settle_the_rest(read, text, options):
         (LONG.replace("B,C", ",C"), r"no origin for 1 value; the first is at (line|row) 5"),
         (f"a,b,c|{ROWS}", "which column is the origin.*origin="),
         ("origin,target_x,size|A,1,5|B,2,6", "which column is the destination"),
+        (f"origin,destination,flow|,,99|{ROWS}", "no origin for 1 value"),
         (ROWS, "looks like data"),
         ("0,12,3|45,0,6|7,8,0", "looks like data"),
         (f",A,,C|{BODY}", "no destination for 3 values"),
@@ -167,7 +154,7 @@ def test_doubt_is_refused_with_the_file_and_the_remedy(read, text, message):
 def test_totals_that_do_not_add_up_are_reported(read, text, message):
     with pytest.warns(xmig.XmigWarning, match=message) as caught:
         xr.testing.assert_identical(read(text), TABLE)
-    assert caught[0].filename == __file__
+    assert caught[0].filename == read.__code__.co_filename
 
 
 def test_totals_may_be_rounded_leave_out_stayers_or_cover_unknown_cells(read):

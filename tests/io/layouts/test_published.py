@@ -132,3 +132,44 @@ def test_real_margins_match_real_flows(real, published):
     leaving = xmig.read_margin(real / "us_irs_counties_totals.csv.gz", "origin", value="out_total")
     assert flows.shape == (3063, 3063, 4)
     assert "01001" in set(flows.origin.values) & set(leaving.origin.values)
+
+
+def test_real_acs_2023_also_as_a_margin(published):
+    for read in (xmig.read_flows, xmig.read_margin):
+        found = read(published / "State_to_State_Migration_Table_2023.xls")
+        assert (found.shape, found.sum()) == ((52, 52), 7_617_303)
+        assert found.loc["California", "Texas"] == 93_970
+
+
+def test_real_world_stocks(published):
+    found = xmig.read_flows(published / "UN_MigrantStockByOriginAndDestination_2015.xlsx")
+    assert (found.shape, found.sum(skipna=False)) == ((234, 232), 243_700_236)
+    assert found.loc["Mexico", "United States of America"] == 12_050_031
+    found = xmig.read_flows(published / "Mig2013.xlsx")
+    assert (found.shape, found.sum()) == ((216, 216), 247_245_059)
+    assert found.loc["Mexico", "United States"] == 12_950_828
+
+
+def test_real_un_totals(real):
+    file = real / "world" / "undesa_pd_2020_ims_stock_by_sex_and_destination.xlsx"
+    found = xmig.read_margin(file, "destination", sheet="Table 1")
+    assert found.sizes == {"destination": 235, "period": 7, "sex": 2}
+    everyone = xmig.read_margin(file, sheet="Table 1", select={"sex": "Total", "period": 2020})
+    assert everyone.sum() == 280_598_105
+    assert xmig.read_margin(file, sheet="Table 2").units == "thousands of persons"
+
+
+def test_real_eurostat_sdmx(published):
+    found = xmig.read_margin(published / "estat_tps00176_en.csv", "destination")
+    assert (dict(found.sizes), found.sum()) == (
+        {"destination": 37, "agedef": 2, "period": 12},
+        110_211_684,
+    )
+    assert found.sel(destination="AT", period=2011, agedef="COMPLET") == 82_230
+    assert found.sel(destination="UK", period=slice(2020, None)).isnull().all()
+
+
+def test_real_nomis(published):
+    found = xmig.read_flows(published / "nomis_2019_10_04_160309.xlsx")
+    assert (found.shape, found.sum()) == ((12, 12, 5, 2), 6_815_401)
+    assert found.loc["London", "South East"].sum() == 90_792

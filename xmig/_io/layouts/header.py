@@ -15,6 +15,8 @@ from xmig._io.formats.numbers import Kind, kind_of
 from xmig._io.options import Named, Options
 from xmig._io.vocabulary import INDEX, VALUE, is_note, meaning, sides_mentioned, words
 
+_YEAR = re.compile(r"(19|20)\d\d")
+
 
 @dataclass
 class Header:
@@ -283,9 +285,12 @@ def _continues(row: Row, above: Row, left: int, values: list[int]) -> bool:
     stub = [cell for at, cell in enumerate(row) if cell and at not in numeric]
     cells = [row[at] for at in values]
     named = bool(stub) and all(names_a_key(cell) or _names_sides(cell) for cell in stub)
+    counts = [cell for cell in cells if kind_of(cell) == Kind.NUMBER and not _YEAR.fullmatch(cell)]
+    if not stub and counts and meaning(above[values[-1]]) == VALUE and len(values) == 1:
+        return False  # A value that has no labels.
     if not stub or (named and not any(cells)):
         return not row[left] or named
     labels = [above[at] for at in values]
     incomplete = "" in labels or len(set(labels)) < len(labels)
-    years = all(re.fullmatch(r"(19|20)\d\d", x) for x in cells) and 1 < len({*cells}) < len(cells)
+    years = all(_YEAR.fullmatch(x) for x in cells) and 1 < len({*cells}) < len(cells)
     return incomplete and (named or years or all(kind_of(cell) == Kind.TEXT for cell in cells))

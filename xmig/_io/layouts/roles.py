@@ -146,7 +146,8 @@ def _named_keys(header: Header, at: dict[str, int], options: Options) -> dict[in
             wanted, list(at) if any(given.values()) else free, partial(_sampled, header)
         )
     except LabelError as error:
-        if len(header.numeric) < 2 or options.layout or chosen or any(given.values()):
+        labels = len(set(header.used[1:]) - header.numeric)
+        if len(header.numeric) < 2 or labels or options.layout or chosen or any(given.values()):
             raise
         raise advising(ReadError(str(error)), _AS_A_MATRIX) from None
     chosen = {name: dim for name, dim in chosen.items() if dim not in sides}

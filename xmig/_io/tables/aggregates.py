@@ -97,7 +97,7 @@ def _check(
     if found:
         names = [labels[at] for at in sorted(found)]
         caution(
-            f"The {dim} {listed(names, 20)} seem to be groups of others, so a sum over {dim} "
+            f"The {dim} {listed(names, 20)} may be made up of others, so a sum over {dim} "
             f"counts some people twice. If so, drop them with .drop_sel({dim}={names[:20]!r}); if "
             "not, give totals='keep'."
         )

@@ -19,7 +19,7 @@ from xmig._core.phrases import listed, quoted, suggestion
 from xmig._io.cells import Cells, Key
 from xmig._io.doubts import caution
 from xmig._io.formats.grid import as_label
-from xmig._io.vocabulary import OPPOSITE, OTHER, REGION, find_dim, meaning
+from xmig._io.vocabulary import OPPOSITE, OTHER, REGION, find_dim, is_total, meaning
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
@@ -117,6 +117,8 @@ def label_position(
             + suggestion(dim, labels)
         )
     texts = [as_label(label) for label in labels[found].tolist()]
+    totals = [x for x in texts if is_total(x, found)] if is_total(as_label(wanted)) else []
+    wanted = totals[0] if len(totals) == 1 else wanted  # However the file spells its total.
     if as_label(wanted) not in texts:
         raise ReadError(
             f"There is no {found} {quoted(wanted)} to select, only {listed(texts, 12)}."
