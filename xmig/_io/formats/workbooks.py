@@ -2,10 +2,12 @@
 
 import io
 import re
+import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterable
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError, fromstring
 
@@ -34,7 +36,17 @@ class Workbook:
             data = self._without_strays() if self._is_xlsx else data
         except _DAMAGED as error:
             raise ReadError(f"The workbook is damaged ({error}). Fetch it again.") from error
-        self._book = self._guarded(self._calamine.CalamineWorkbook.from_filelike, io.BytesIO(data))
+        self._book = self._guarded(self._open, data, str(seen.format))
+
+    def _open(self, data: bytes, kind: str) -> Any:
+        try:
+            return self._calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+        except self._calamine.CalamineError:
+            # The library tries each kind in turn, and says what is wrong only given an ending.
+            with tempfile.TemporaryDirectory() as folder:
+                (path := Path(folder, f"book.{kind}")).write_bytes(data)
+                self._calamine.CalamineWorkbook.from_path(str(path)).close()
+            raise
 
     def _guarded(self, read: Any, *arguments: Any) -> Any:
         try:
