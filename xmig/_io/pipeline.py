@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmig._core.cautions import holding_cautions
 from xmig._core.errors import ReadError, XmigError
 from xmig._core.phrases import listed
 from xmig._core.storage import is_lazy, is_sparse
+from xmig._io.advice import Remedy, advising, remedies_of
 from xmig._io.cells import Cells
-from xmig._io.doubts import Remedy, advising, holding_cautions, remedies_of
 from xmig._io.formats.cubes import Cube, open_json_stat, open_px
 from xmig._io.formats.delimited import split_rows, with_separator
 from xmig._io.formats.encodings import to_utf8

@@ -3,8 +3,8 @@
 import codecs
 import re
 
+from xmig._core.cautions import caution
 from xmig._core.errors import ReadError
-from xmig._io.doubts import caution
 from xmig._io.options import Recognised
 
 _MARKS = {

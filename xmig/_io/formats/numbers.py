@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from xmig._core.errors import ReadError
 from xmig._core.phrases import counted
+from xmig._io.advice import Remedy, advising
 from xmig._io.cells import Key
-from xmig._io.doubts import Remedy, advising
 from xmig._io.options import Options, Recognised, as_texts
 from xmig._io.vocabulary import is_total, meaning
 

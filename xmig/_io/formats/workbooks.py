@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError, fromstring
 
+from xmig._core.cautions import caution
 from xmig._core.errors import ReadError
 from xmig._core.phrases import counted, listed, quoted, suggestion
-from xmig._io.doubts import caution
 from xmig._io.formats.grid import Piece, RowsGrid, column_at
 from xmig._io.options import Recognised
 from xmig._runtime.extras import require

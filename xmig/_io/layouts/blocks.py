@@ -10,8 +10,8 @@ import pandas as pd
 
 from xmig._core.errors import ReadError, XmigError
 from xmig._core.phrases import listed
+from xmig._io.advice import Remedy, advising
 from xmig._io.cells import Cells, concatenated, count_distinct
-from xmig._io.doubts import Remedy, advising
 from xmig._io.formats.grid import Piece, Row, RowsGrid, letters
 from xmig._io.formats.numbers import Kind, kind_of
 from xmig._io.layouts import column_labels, headings, leftovers

@@ -9,7 +9,7 @@ from xmig._core.errors import ReadError
 from xmig._core.labels import AGE
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed
-from xmig._io.doubts import advising
+from xmig._io.advice import advising
 from xmig._io.layouts.header import Header, names_a_key
 from xmig._io.layouts.key_columns import named
 from xmig._io.layouts.orientation import FUSED

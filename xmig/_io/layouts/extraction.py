@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from xmig._core.errors import ReadError
 from xmig._core.labels import PAIR
+from xmig._io.advice import advising
 from xmig._io.cells import Cells, Key, joined, on_diagonal
-from xmig._io.doubts import advising
 from xmig._io.formats.cubes import Cube
 from xmig._io.formats.grid import Grid
 from xmig._io.formats.numbers import Kind

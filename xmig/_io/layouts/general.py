@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from xmig._core.cautions import caution, holding_cautions
 from xmig._core.errors import XmigError
 from xmig._io.cells import Cells
-from xmig._io.doubts import caution, holding_cautions
 from xmig._io.formats.grid import Grid, RowsGrid
 from xmig._io.layouts import blocks, headings
 from xmig._io.layouts.extraction import read_table

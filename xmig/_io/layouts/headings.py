@@ -11,8 +11,8 @@ import pandas as pd
 from xmig._core.errors import ReadError
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR
 from xmig._core.phrases import listed
+from xmig._io.advice import Remedy, advising
 from xmig._io.cells import Cells, Key
-from xmig._io.doubts import Remedy, advising
 from xmig._io.formats.grid import Grid, Piece, Row, RowsGrid
 from xmig._io.formats.numbers import Kind, kind_of
 from xmig._io.layouts import column_labels, orientation

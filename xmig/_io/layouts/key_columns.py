@@ -10,8 +10,8 @@ from xmig._core.errors import LabelError
 from xmig._core.labels import AGE, PAIR
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted, suggestion
+from xmig._io.advice import Remedy, advising
 from xmig._io.cells import Key, count_distinct, flat_positions
-from xmig._io.doubts import Remedy, advising
 from xmig._io.options import Dims
 from xmig._io.vocabulary import (
     INDEX,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from xmig._core.arrays import Floats
+from xmig._core.cautions import caution
 from xmig._core.phrases import listed
-from xmig._io.doubts import caution
 from xmig._io.formats.grid import Grid, Row, letters
 from xmig._io.formats.numbers import Kind, Values, kind_of
 from xmig._io.layouts.data_rows import Body

@@ -6,10 +6,11 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
+from xmig._core.cautions import caution
 from xmig._core.errors import ReadError
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR
 from xmig._core.phrases import listed
-from xmig._io.doubts import advising, caution
+from xmig._io.advice import advising
 from xmig._io.layouts.header import Header
 from xmig._io.options import Options, Recognised
 from xmig._io.vocabulary import (

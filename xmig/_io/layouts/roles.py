@@ -10,8 +10,8 @@ from xmig._core.errors import LabelError, ReadError
 from xmig._core.labels import PAIR
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed
+from xmig._io.advice import Remedy, advising
 from xmig._io.cells import Key
-from xmig._io.doubts import Remedy, advising
 from xmig._io.formats.numbers import Kind, kind_of
 from xmig._io.layouts import column_labels, key_columns, orientation
 from xmig._io.layouts.header import Header, names_a_key, names_both_sides

@@ -9,8 +9,8 @@ import numpy as np
 from xmig._core.errors import LabelError
 from xmig._core.labels import PAIR
 from xmig._core.phrases import listed
+from xmig._io.advice import advising
 from xmig._io.cells import Key
-from xmig._io.doubts import advising
 from xmig._io.layouts.key_columns import follows, named
 from xmig._io.options import Named
 from xmig._io.vocabulary import (

@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xmig._core.arrays import Floats
+from xmig._core.cautions import caution
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted
 from xmig._core.storage import is_sparse
-from xmig._io.doubts import caution
 from xmig._io.vocabulary import is_aggregate, meaning
 
 Groups = dict[int, list[int]]

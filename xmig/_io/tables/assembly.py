@@ -12,12 +12,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xmig._core.ages import age_order
+from xmig._core.cautions import caution
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR
 from xmig._core.periods import PERIOD, time_order
 from xmig._core.phrases import counted, listed, nearest, quoted
+from xmig._io.advice import Remedy, advising
 from xmig._io.cells import Cells, Key, as_index, count_distinct
-from xmig._io.doubts import Remedy, advising, caution
 from xmig._io.vocabulary import meaning
 from xmig._runtime.extras import require
 from xmig._runtime.memory import require_memory

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from xmig._core.cautions import caution
 from xmig._core.errors import ReadError
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR
 from xmig._core.phrases import counted, listed, number
 from xmig._io.cells import Cells, on_diagonal
-from xmig._io.doubts import caution
 from xmig._io.options import UNSAID, Options, Recognised
 from xmig._io.tables import labelling
 from xmig._io.tables.aggregates import check_aggregates

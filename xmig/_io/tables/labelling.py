@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from xmig._core.ages import parse_age
+from xmig._core.cautions import caution
 from xmig._core.errors import ReadError
 from xmig._core.labels import AGE, PAIR
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._io.cells import Cells, Key
-from xmig._io.doubts import caution
 from xmig._io.formats.grid import as_label
 from xmig._io.vocabulary import OPPOSITE, OTHER, REGION, find_dim, is_total, meaning
 

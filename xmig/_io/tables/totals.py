@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from xmig._core.cautions import caution
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR
 from xmig._core.phrases import counted, listed, number
 from xmig._io.cells import Cells, Key, flat_positions, on_diagonal
-from xmig._io.doubts import caution
 from xmig._io.tables.aggregates import neighbours_summed, random_weights
 from xmig._io.vocabulary import any_of, is_total
 

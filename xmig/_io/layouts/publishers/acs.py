@@ -5,11 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from xmig._core.cautions import caution
 from xmig._core.errors import ReadError
 from xmig._core.labels import DESTINATION, ORIGIN
 from xmig._core.phrases import listed, number
 from xmig._io.cells import Cells, Key, on_diagonal
-from xmig._io.doubts import caution
 from xmig._io.formats.grid import Grid, Row, RowsGrid, is_data, letters
 from xmig._io.formats.numbers import Column, Values
 from xmig._io.layouts.header import padded

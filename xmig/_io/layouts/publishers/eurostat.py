@@ -6,8 +6,8 @@ from dataclasses import replace
 from xmig._core.errors import ReadError
 from xmig._core.labels import DESTINATION, ORIGIN
 from xmig._core.periods import PERIOD
+from xmig._io.advice import advising
 from xmig._io.cells import Cells
-from xmig._io.doubts import advising
 from xmig._io.formats.cubes import Cube
 from xmig._io.formats.grid import Grid
 from xmig._io.layouts.publishers import sdmx
