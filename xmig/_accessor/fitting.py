@@ -74,5 +74,5 @@ class Fitting(Methods):
         return _fitting.band_ages(self._table, bands, name=name)
 
     @documented_as(_fitting.to_integers)
-    def to_integers(self) -> xr.DataArray:
-        return _fitting.to_integers(self._table)
+    def to_integers(self, *, keep: Model | None = None) -> xr.DataArray:
+        return _fitting.to_integers(self._table, keep=keep)

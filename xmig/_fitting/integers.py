@@ -1,32 +1,52 @@
 """Whole persons."""
 
 import math
+from collections.abc import Hashable, Iterator
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xmig._core.cautions import caution
 from xmig._core.errors import XmigError
 from xmig._core.labels import PAIR, require_dims
+from xmig._core.notation import Model, Term, model_terms
+from xmig._core.phrases import cell, counted
 from xmig._core.storage import check_cells, fresh, is_lazy, is_sparse, sparse_cells
-from xmig._engine.margin import cell_index
-from xmig._engine.rounding import round_cells
+from xmig._engine.margin import Ints
+from xmig._engine.rounding.cells import round_cells
+from xmig._fitting.kept import Kept, kept_margins
 
 _CELLS_AT_ONCE = 2**20
 _IF_NAN = "Unknown cells cannot be rounded: estimate them first, or use .fillna(0)."
 
 
-def to_integers(flows: xr.DataArray) -> xr.DataArray:
+def to_integers(flows: xr.DataArray, *, keep: Model | None = None) -> xr.DataArray:
     """Round flows to whole persons, keeping the origin and destination totals.
 
-    Each cell moves by less than 1, so zeros stay zero. In each origin x destination slice, an
-    origin or destination total is kept if it is whole, and otherwise moves by less than 1. Totals
-    over other dimensions, such as one flow's over all ages, are not controlled.
+    Each cell moves by less than 1, so zeros stay zero. An origin or destination total is kept if
+    it is whole, and otherwise moves by less than 1: in each origin x destination slice, and summed
+    over age, sex and status. So is each age's total, unless no such rounding is found.
+
+    Parameters
+    ----------
+    flows
+        The table. Each label of a dimension such as ``period`` is rounded on its own, unless the
+        totals are whole only when summed over it.
+    keep
+        Further margins to keep, as in :func:`margins`: ``"OD"`` is each flow's total.
 
     Returns
     -------
     xarray.DataArray
         The table as 64-bit integers; sparse or chunked if ``flows`` is.
+
+    Warns
+    -----
+    XmigWarning
+        If a whole total of an age, or of a margin in ``keep``, could not be kept.
 
     Examples
     --------
@@ -37,38 +57,74 @@ def to_integers(flows: xr.DataArray) -> xr.DataArray:
            [0, 1, 2]])
     """
     require_dims(flows, PAIR)
-    attrs = {name: flows.attrs.get(name) for name in ("model", "units")}
+    terms = [] if keep is None else model_terms(keep, flows)
+    return fresh(_whole(flows, terms), **{key: flows.attrs.get(key) for key in ("model", "units")})
+
+
+def _whole(flows: xr.DataArray, terms: list[Term]) -> xr.DataArray:
     if is_lazy(flows) and not is_sparse(flows):
-        whole = flows.chunk(dict.fromkeys(PAIR, -1))
-        template = whole.astype(np.int64).rename("flows")
-        return fresh(whole.map_blocks(to_integers, template=template), **attrs)
+        apart = kept_margins(flows, terms).apart
+        joined = flows.chunk({dim: -1 for dim in flows.dims if dim not in apart})
+        template = joined.astype(np.int64).rename("flows")
+        rounded = joined.map_blocks(partial(_whole, terms=terms), template=template)
+        return rounded.chunk({dim: flows.chunksizes[dim] for dim in flows.dims if dim not in PAIR})
     check_cells(flows, "the table", if_nan=_IF_NAN)
-    stacked = flows.transpose(..., *PAIR)
-    data = _sparse(sparse_cells(stacked, "the table")) if is_sparse(flows) else _dense(stacked.data)
-    rounded = stacked.copy(deep=False, data=data).transpose(*flows.dims)
-    return fresh(rounded.rename("flows"), **attrs)
+    if is_sparse(flows):
+        flows = flows.copy(deep=False, data=sparse_cells(flows, "the table"))
+    kept = kept_margins(flows, terms)
+    stacked = flows.transpose(*kept.apart, *PAIR, ...)
+    data = (_sparse if is_sparse(flows) else _dense)(stacked, kept)
+    return stacked.copy(deep=False, data=data).transpose(*flows.dims).rename("flows")
 
 
-def _dense(data: Any) -> Any:
-    tables = data.reshape(-1, *data.shape[-2:])
-    result, step = np.zeros(tables.shape, np.int64), max(1, _CELLS_AT_ONCE // tables[0].size)
+def _dense(stacked: xr.DataArray, kept: Kept) -> Any:
+    size = math.prod(stacked.shape[len(kept.apart) :])
+    tables = stacked.data.reshape(-1, size)
+    result = np.zeros(stacked.size, np.int64)
+    step = max(1, _CELLS_AT_ONCE // size) if kept.always else 1
     for first in range(0, len(tables), step):
-        part = tables[first : first + step]
-        at = np.nonzero(part)
-        result[first : first + step][at] = _rounded(part[at], at, part.shape)
-    return result.reshape(data.shape)
+        part = tables[first : first + step].ravel()
+        own = np.flatnonzero(part)
+        flat = own + first * size
+        result[flat] = _rounded(part[own], np.unravel_index(flat, stacked.shape), stacked, kept)
+    return result.reshape(stacked.shape)
 
 
-def _sparse(data: Any) -> Any:
-    table = cell_index(data.shape, range(data.ndim - 2), {}, data.coords)
-    at = (np.broadcast_to(table, data.nnz), *data.coords[-2:].astype(np.intp))
-    values = _rounded(data.data, at, (math.prod(data.shape[:-2]), *data.shape[-2:]))
-    return type(data)(data.coords, values, data.shape, has_duplicates=False, prune=True)
+def _sparse(stacked: xr.DataArray, kept: Kept) -> Any:
+    data, result = stacked.data, np.zeros(stacked.data.nnz, np.int64)
+    for part in _problems(data.coords[: 0 if kept.always else len(kept.apart)]):
+        at = tuple(data.coords[:, part].astype(np.intp))
+        result[part] = _rounded(data.data[part], at, stacked, kept)
+    return type(data)(data.coords, result, data.shape, has_duplicates=False, prune=True)
 
 
-def _rounded(values: Any, at: tuple[Any, ...], shape: Any) -> Any:
+def _problems(positions: Ints) -> Iterator[slice]:
+    """Yield the runs of sorted cells that have the same positions."""
+    changes = np.flatnonzero((positions[:, 1:] != positions[:, :-1]).any(axis=0)) + 1
+    return (slice(*ends) for ends in pairwise([0, *changes, positions.shape[1]]))
+
+
+def _rounded(values: Any, at: tuple[Ints, ...], stacked: xr.DataArray, kept: Kept) -> Ints:
     if values.size and float(values.max()) >= 2.0**63:
         raise XmigError(
             f"A cell of {values.max():.3g} is too large for an integer. Check the units."
         )
-    return round_cells(values.astype(float), at[0], at[1], at[2], shape)
+    values = values.astype(float)
+    watched = kept.watched(stacked, at)
+    result, missed = round_cells(values, watched)
+    for k, cells in missed.items():
+        totals = watched.totals_of(k)
+        own = totals == totals[cells[0]]
+        first = {dim: int(along[cells[0]]) for dim, along in zip(stacked.dims, at, strict=True)}
+        labels = {name: _label(stacked, name, first) for name in kept.margins[k]}
+        more = f", nor {counted(len(cells) - 1, 'other such total')}" if len(cells) > 1 else ""
+        caution(
+            f"Could not keep the total of {cell(labels)}{more}: it was {values[own].sum():,.0f}, "
+            f"and is {result[own].sum():,}. No rounding was found that keeps it along with the "
+            "origin and destination totals. Group the ages, or keep fewer margins."
+        )
+    return result
+
+
+def _label(table: xr.DataArray, name: Hashable, at: dict[Hashable, int]) -> Any:
+    return table[name].to_numpy()[tuple(at[dim] for dim in table[name].dims)]

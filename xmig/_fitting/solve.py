@@ -11,13 +11,15 @@ import xarray as xr
 from xmig._core.errors import XmigError
 from xmig._core.storage import check_cells
 from xmig._engine.fit import BadCells, Failure, Fit, Task, fit_dense, fit_sparse
-from xmig._engine.margin import Cells, Floats, cells_within, part_of
+from xmig._engine.margin import Cells, Floats, Margin, cells_within, part_of
 from xmig._engine.rescue.verdict import Conflict
 from xmig._fitting.explain import infeasible, unconverged
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.sparse_offset import free_cells, to_sparse
 from xmig._fitting.totals import Totals, prepare
 
+DEFAULT_TOL = 1e-8
+_PART_OF_A_PERSON = 0.05
 IF_NAN = (
     "An offset cannot hold unknown cells. Use 0 where a move is impossible, or a guess, with "
     ".fillna(); or let xmig.learn_offset or xmig.fit_partial fill them."
@@ -71,8 +73,18 @@ def task_for(problem: Problem, totals: Totals, options: Options, failures: Failu
     """Return the engine's task."""
     margins = [totals.free[k] for k in totals.active]
     tol = options.tol - min(totals.slack, 0.6 * options.tol)
-    limits = (tol, max(tol, totals.rounding), options.max_iter, set(failures), options.mask)
+    aim = tol if options.tol > DEFAULT_TOL else min(tol, _to_the_person(totals.agreed))
+    limits = (aim, max(tol, totals.rounding), options.max_iter, set(failures), options.mask)
     return Task(problem.shape, margins, problem.batch, totals.fixed, *limits)
+
+
+def _to_the_person(margins: Sequence[Margin]) -> float:
+    """Return a relative miss so small that whole totals of many millions stay plainly whole."""
+    largest = max(float(np.fmax.reduce(margin.totals, axis=None)) for margin in margins)
+    if not _PART_OF_A_PERSON / DEFAULT_TOL < largest < 1e11:
+        return math.inf
+    whole = any(not (margin.totals % 1 > 0).any() for margin in margins)
+    return _PART_OF_A_PERSON / largest if whole else math.inf
 
 
 def record_failures(
