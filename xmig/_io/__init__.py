@@ -2,7 +2,7 @@
 
 ``readers`` has the public functions. ``pipeline`` takes a file through ``formats``, ``layouts`` and
 ``tables``, in that order; ``frames`` enters at the last. All three share the caller's ``options``,
-the ``vocabulary`` of column names and the list of ``cells``, and raise their ``doubts`` in one way.
+the ``vocabulary`` of column names and the list of ``cells``, and give their ``advice`` in one way.
 ``netcdf`` and ``writing`` stand apart.
 """
 

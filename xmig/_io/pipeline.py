@@ -96,7 +96,7 @@ def _helps(remedy: Remedy, grid: Grid, options: Options, seen: Recognised) -> bo
             finished(_cells(grid, options, seen), options, seen)
         except XmigError as error:
             return remedies_of(error) is not None and remedy.sure
-    return True
+    return remedy.sure or "layout" not in remedy.options or len(seen.ignored) < 2
 
 
 def _open(data: bytes, options: Options, seen: Recognised) -> Grid:

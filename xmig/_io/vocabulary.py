@@ -16,10 +16,11 @@ OPPOSITE = {ORIGIN: DESTINATION, DESTINATION: ORIGIN}
 _WORDS = {
     "origin": (
         "origins?|orig|from|source|src|sender|sending", "origines?|provenance",
-        "origen|procedencia", "herkunfts?|von", "origem|herkomst"),
+        "origen|procedencia", "herkunfts?|von|(?:zu|fort|weg)zuge (?:aus|von)",
+        "origem|herkomst|provenienza|cancellazion[ei]"),
     "destination": (
         "destinations?|dest|dst|to|into|target|receiver|receiving", "destinations?",
-        "destino", "ziel|nach", "destinazione|bestemming"),
+        "destino", "ziel|nach|(?:zu|fort|weg)zuge nach", "destinazione|bestemming|iscrizion[ei]"),
     # These name a side only beside a place, as in "previous address".
     "before": (
         r"previous|former|prior|last|departure|\w+ years? (?:ago|earlier)",
@@ -31,19 +32,25 @@ _WORDS = {
     # These name a side only where the other side is named too, as in "De / Vers".
     "from": ("de", "desde", "aus", "van|fra|fran|da"),
     "to": ("a|vers", "hacia", "naar|till?|para"),
+    # These say that moves go one way, and not which axis that is.
+    "one way": (
+        "(?:in|out) ?(?:migra\\w+|flows?)|(?:im|e)migra\\w+|arrivals?|departures?|left|came|went",
+        "entrees|sorties|arrivees|departs", "inmigra\\w+|llegadas|salidas",
+        r"(?:zu|fort|weg)(?:zug|gezogen)\w*", r"(?:in|ut|til|fra)fly\w+|vestiging|vertrek"),
     "birth": ("birth|born", "naissance", "nacimiento", "geburts"),
     "work": ("work", "travail", "trabajo", "arbeits"),
     "wide place": (
         "region|state|country|province", "pays|departement|etat",
-        "pais|provincia|comunidad(?: autonoma)?|estado|entidad", "(?:bundes)?land|staat|kanton"),
+        "pais|provincia|comunidad(?: autonoma)?|estado|entidad", "(?:bundes)?land|staat|kanton",
+        "region[ei]"),
     "place": (
         "area|county|district|zone|place|city|municipality|geo|geography|location|la|"
-        "local authority|tract|residence|address|subregion",
+        "local authority|tract|residence|address|subregion|territory",
         "commune|lieu|geographie|territoire", "municipios?|lugar|residencia|zona",
-        "kreis|gemeinde|gebiet|ort|wohnort|wohnsitz|bezirk"),
+        "kreis|gemeinde|gebiet|ort|wohnort|wohnsitz|bezirk", "territorio|comune"),
     "detail": (r"code|id|name|label|fips|iso\d?|geoid|cd|nm", "nom|libelle|coordonnee",
                "codigo|nombre", "schlussel|kennziffer|ags"),
-    "link": ("of|or|major|usual|development|group", "de|d|du", "de|del", "der|des"),
+    "link": ("of|or|major|usual|development|group", "de|d|du", "de|del", "der|des", "di"),
     "age": ("ages?(?: ?(?:groups?|grp|gp|band|class|range|years|in years))?",
             "(?:groupe|classe|tranche)s? d ages?", "(?:grupos? de )?edad",
             "alter|alters(?:gruppe|klasse)n?"),
@@ -59,12 +66,13 @@ _WORDS = {
         "|n|number|freq|frequency|trips|estimate|volume",
         "valeur|effectifs?|flux|personnes", "valor|personas|migrantes|migraciones",
         "anzahl|wert|personen|wanderungen"),
+    "people": ("persons|people|n|number", "personnes", "personas", "personen"),
     "weight": (r"(?:person |survey |sample )?(?:weights?|wgt|wt)|perwt|pwgtp", "poids|ipondi",
                "peso|factor", "gewicht"),
     "index": (r"|unnamed \d+|index|row|no|nr|level 0|x|rowid|objectid|(?:sort )?order",),
     "total": (
         "overall|all(?: (?:ages|age groups|sexes|persons|years|countries|origins|destinations))?|"
-        "all categories .*|both sexes(?: combined)?",
+        "all categories .*|whole country|both sexes(?: combined)?",
         "ensemble|totaux|tous (?:les )?ages|(?:les )?deux sexes|ensemble des sexes",
         "ambos sexos|todas las edades|total (?:nacional|general)", "(?:ins)?gesamt|summe|zusammen",
         "tota(?:al|lt|le)|i alt|alls|yhteensa|ogołem|celkem|всего|итого|合計|合計|総数"),
@@ -76,6 +84,7 @@ _WORDS = {
     "world": ("world", "monde", "mundo", "welt"),
     "share": ("shares?|per ?cent(?:ages?)?|rates?|ratios?|proportions?|pct", "taux|pourcentages?",
               "tasas?|porcentajes?", "anteile?|prozent|quoten?"),
+    "part": ("of which|thereof", "dont", "de (?:los|las) cuales", "darunter", "di cui|waarvan"),
     "thousands": ("thousands", "milliers", "miles de personas|en miles", "tausend"),
 }
 # fmt: on
@@ -238,6 +247,11 @@ def is_total(label: str, dim: Hashable | None = None) -> bool:
 def is_aggregate(label: str) -> bool:
     """Tell whether a label is a well-known group of countries, such as ``EU27_2020``."""
     return label[:1].isalpha() and _AGGREGATE.fullmatch(words(label)) is not None
+
+
+def is_part(label: str) -> bool:
+    """Tell whether a label, such as ``of which: Capital``, is a part of another."""
+    return " " in label and re.match(rf"{any_of('part')} ", plain(label)) is not None
 
 
 def is_share(text: str) -> bool:

@@ -38,6 +38,16 @@ SAME = {
     "pages down": "to,A,B|A,0,45|B,12,0|C,3,6||(continued)|to,C|A,7|B,8|C,0",
     "grouping headings": "from,to,n|North|A,B,12|A,C,3|South|B,A,45|B,C,6|C,A,7|C,B,8",
     "block for each origin": "From A|to,n|B,12|C,3||From B|to,n|A,45|C,6||From C|to,n|A,7|B,8",
+    "two captions": f"Usual residence in 2018,Usual residence in 2013|,A,B,C|{TURNED}",
+    "german captions": f"Zuzüge nach,Fortzüge aus|,A,B,C|{TURNED}",
+    "italian": "Territorio di destinazione,Territorio di origine,Value|" + each("{1},{0},{2}"),
+    "side in labels alone": "GEO,Destination,n|" + each("{0} (province of origin),{1},{2}"),
+    "named source": "Source,Region,Destination,Moves|" + each("Census,{0},{1},{2}"),
+    "arrival and departure": "to,Departure - A Moves,Departure - B Moves,Departure - C Moves|"
+    "Arrival - A,. .,45,7|Arrival - B,12,. .,8|Arrival - C,3,6,. .",
+    "parts and means": f",A,B,C|{BODY}|of which: Capital,1,2,0|Average,17.3,6.7,3",
+    "in, out and a rate": ",A,B,C,Out,In,Rate per 100|A,0,12,3,15,52,1.5|B,45,0,6,51,20,2|"
+    "C,7,8,0,15,9,3",
     "heading for each origin": "Destination,n|A|B,12|C,3|B|A,45|C,6|C|A,7|B,8",
 }
 
@@ -55,6 +65,11 @@ def test_these_say_enough(read, text):
         (f"usual residence,A,B,C|{BODY}", "'usual residence'"),
         (f"Moves by origin and destination|,A,B,C|{BODY}", "'Moves by origin and destination'"),
         (f"Destination|,A,B,C|{BODY}", "'Destination'"),
+        (f"Inflows by region|,A,B,C|{BODY}", "'Inflows by region'"),
+        (f"State of residence by place of birth|,A,B,C|{BODY}", "'State of residence by"),
+        (f",A,B,C|{BODY}||Note: each column shows those who left.", "'Note: each column"),
+        (f"STATE (UR5),A,B,C|STATE (UR)|{BODY}", r"'STATE \(UR5\)'"),
+        (f"Tuloalue,Lähtöalue|,A,B,C|{BODY}", "'Tuloalue'"),
         (f"From To,A,B,C|{BODY}", "'From To'"),
         (f"Aankomst / Origin,A,B,C|{BODY}", "'Aankomst / Origin'"),
     ],

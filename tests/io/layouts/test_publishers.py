@@ -224,3 +224,23 @@ def test_nomis_api(saved):
     assert (found.loc["A", "B"].item(), found.origin_name.loc["A"]) == (900, "nA")
     with pytest.raises(xmig.ReadError, match="2 of the 50,000 rows"):
         xmig.read_flows(saved(text.replace(",2\n", ",50000\n")))
+
+
+def data_browser(dataset, *rows):
+    credit = [["Data extracted on 01/02/2024 10:00:00 from [ESTAT]"], ["Dataset:", f"[{dataset}]"]]
+    return [*credit, [], ["Sex", "", "Total"], [], *rows, [], ["Special value"], [":", "unknown"]]
+
+
+def test_eurostat_sheets(workbook):
+    top = [["PARTNER (Labels)", "Alder", "", "Birch", ""], ["GEO (Labels)"]]
+    rows = [*top, ["Alder", 0, "", 900, "p"], ["Birch", 15, "b", 0]]
+    leaving = xmig.read_flows(workbook(Sheet=data_browser("migr_emi3nxt", *rows)))
+    assert leaving.values.tolist() == A_AND_B
+    arriving = xmig.read_flows(workbook(Sheet=data_browser("migr_imm5prv", *rows)))
+    assert arriving.values.T.tolist() == A_AND_B
+    top = [["TIME", "", "2020", "", "2021"], ["GEO (Codes)", "GEO (Labels)"]]
+    union = ["EU27_2020", "European Union - 27 countries (from 2020)", 2000, "", 2100]
+    rows = [*top, union, ["AA", "Alder", 900, "p", ":"], ["BB", "Birch", 15, "", 16, "e"]]
+    totals = xmig.read_margin(workbook(Sheet=data_browser("migr_emi2", *rows)), "origin")
+    np.testing.assert_array_equal(totals.sel(origin=["Alder", "Birch"]), [[900, np.nan], [15, 16]])
+    assert totals.sizes == {"origin": 2, "period": 2}

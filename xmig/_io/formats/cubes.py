@@ -21,7 +21,7 @@ from xmig._io.formats.grid import as_label
 from xmig._io.formats.numbers import Column
 from xmig._io.formats.typed_tables import TypedGrid
 from xmig._io.options import Options, Recognised
-from xmig._io.vocabulary import meaning
+from xmig._io.vocabulary import is_total, meaning
 from xmig._runtime.memory import require_memory
 
 _QUOTED = r'"[^"]*"'
@@ -88,6 +88,8 @@ def open_px(data: bytes, options: Options, seen: Recognised) -> Cube:
     axes = []
     for name in items("STUB") + items("HEADING"):
         labels, codes = items("VALUES", name) or items("TIMEVAL", name), items("CODES", name)
+        if len(labels) > 1 and not any(is_total(x, meaning(name)) for x in labels):
+            labels = ["Total" if [x] == items("ELIMINATION", name) else x for x in labels]
         axes.append(Axis(name, labels, codes if len(codes) == len(labels) else None))
     body = text[start.end() :]
     if not body.rstrip().endswith(";"):

@@ -38,7 +38,7 @@ _PLAIN = re.compile(r"[0-9]+")
 _SIGNS = {
     Kind.DASH: re.compile("[-‐‑‒–—―]+"),
     Kind.MISSING: re.compile(
-        r"(?i)\.+|:|x+|#?n[./]? ?[ad]\.?|n/a ?\d\d?|…|null|none|\?|/|·|[(\[][xz][)\]]"
+        r"(?i)\.(?: ?\.)*|:|x+|#?n[./]? ?[ad]\.?|n/a ?\d\d?|…|null|none|\?|/|·|[(\[][xz][)\]]"
     ),
     Kind.WITHHELD: re.compile(
         r"(?i)nan|<na>|\.\.? ?[a-z]|\*+|[cdfsn]|[(\[](?:[a-z]|na|low)[)\]]|[<≤]=? ?\d+|"

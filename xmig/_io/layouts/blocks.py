@@ -14,12 +14,12 @@ from xmig._io.advice import Remedy, advising
 from xmig._io.cells import Cells, concatenated, count_distinct
 from xmig._io.formats.grid import Piece, Row, RowsGrid, letters
 from xmig._io.formats.numbers import Kind, kind_of
-from xmig._io.layouts import column_labels, headings, leftovers
+from xmig._io.layouts import column_labels, headings, leftovers, orientation
 from xmig._io.layouts.extraction import mark_header
 from xmig._io.layouts.header import Header, is_lone, names_a_key
 from xmig._io.layouts.stated import header_of
 from xmig._io.options import Options, Recognised
-from xmig._io.vocabulary import dimension_name, is_note, is_share, meaning
+from xmig._io.vocabulary import dimension_name, is_note, is_share, meaning, named_side
 
 Captions = dict[Hashable, list[str]]
 """Each block's label on the dimensions that tell the blocks apart."""
@@ -38,7 +38,13 @@ class Block:
         lone = [row for row in self.header.rows if is_lone(row)]
         rows = [[cell for cell in row if cell] for row in [*self.header.titles, *lone]]
         rows = [row for row in rows if len(row) > 1 or (row and not is_note(row[0].rstrip(":")))]
-        return [*rows, [self.header.main[self.header.used[0]]]]
+        corner = self.header.main[self.header.used[0]]
+        return [*rows, ["" if self.rows_are else corner]]
+
+    @property
+    def rows_are(self) -> str | None:
+        """The side of the rows, if the corner names both sides."""
+        return orientation.first_in(self.header.main[self.header.used[0]])
 
     @property
     def shape(self) -> tuple[tuple[str, ...], ...]:
@@ -66,7 +72,11 @@ def _without_facts(header: Header) -> Header:
 
 
 def _is_a_fact(row: Row, first: int) -> bool:
-    return all(row[first : first + 2]) and len(row) - row.count("") == 2
+    return (
+        all(row[first : first + 2])
+        and len(row) - row.count("") == 2
+        and not named_side(row[first + 1])
+    )
 
 
 def cut_down(grid: RowsGrid, header: Header) -> list[RowsGrid]:
@@ -136,8 +146,10 @@ def read_blocks(
         mark_header(part, blocks[-1].header, replace(seen, dropped={}))
     captions, others = _captions(blocks, options) if labels is None else _given(labels, options)
     groups: dict[Any, list[int]] = {}
+    side, asked = None, options
     for at, block in enumerate(blocks):
-        groups.setdefault(block.shape, []).append(at)
+        side = block.rows_are or side  # Later blocks may not say it again.
+        groups.setdefault((block.shape, side), []).append(at)
     shares = {any(is_share(" ".join(line)) for line in block.lines) for block in blocks}
     if not (options.blocks or labels) and (len(shares) > 1 or (others and len(groups) > 1)):
         raise _several_tables(blocks, None)
@@ -147,8 +159,9 @@ def read_blocks(
     for group in groups.values():
         own = {dim: [each[at] for at in group] for dim, each in captions.items()}
         try:
+            options = asked if blocks[group[0]].rows_are else options
             read.append(_read_alike([blocks[at] for at in group], blocks[0], own, options, seen))
-            options = replace(options, rows=seen.rows)  # Later blocks may not say it again.
+            options = replace(options, rows=seen.rows)
         except XmigError as error:
             if read:
                 raise _several_tables(blocks, None) from error

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Sequence
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xmig._core.errors import ReadError
+from xmig._core.periods import PERIOD
 from xmig._io.cells import Key
 from xmig._io.formats.grid import Grid, Row, as_label
 from xmig._io.formats.numbers import Column, Kind, Values, shown_mark
-from xmig._io.layouts.header import Header
+from xmig._io.layouts.column_labels import dimension_of
+from xmig._io.layouts.header import Header, is_lone
 from xmig._io.options import Options, Recognised
 from xmig._io.vocabulary import VALUE, is_credit, is_note, is_total, meaning
 
 _RULE = re.compile(r":?[-=_]{3,}:?")
+_NOTES = re.compile(r"(?i)(?:foot)?notes?:?|(?:symbol )?legend:?")
 _PROSE = re.compile(r"\S+ .*\b[a-z]{4,}\b.*")
 _SUBTOTAL = re.compile(r"(?i)^(?:sub)?total | (?:sub)?total$")
 _UNIT = re.compile(r"(?i)[(\[](?:.*[^\W\d].*|%|['’]?000)[)\]]|units?|thousands?|%|#")
@@ -102,6 +106,7 @@ class Body:
             return
         self.keep(~self._repeats_header(), "repeated headers")
         self._fill_merged()
+        self._drop_first_row_if_no_data(regions)
         empty = (self.values.kinds == Kind.BLANK).all(axis=1)
         unlabelled = self._count_blank_keys() == len(self.key_columns)
         notes = self._find_notes(empty, empty & unlabelled, regions)
@@ -123,6 +128,13 @@ class Body:
             if not len(key.codes) or key.codes.min() >= 0:
                 continue
             filled = (self.values.kinds != Kind.BLANK).any(axis=1)
+            if key.codes[filled].max(initial=-1) < 0:  # Each label is a heading above its rows.
+                above = np.maximum.accumulate(np.where(key.codes >= 0, np.arange(len(filled)), 0))
+                self._keys[at] = Key(np.where(filled, key.codes[above], -1), key.labels).used()
+                continue
+            subtotal = [bool(_SUBTOTAL.search(x)) or is_total(x) for x in key.labels.tolist()]
+            if any(subtotal) and len(subtotal) > 2:
+                filled &= ~np.append(subtotal, False)[key.codes]
             codes = key.codes[filled]
             given = codes >= 0
             repeats = (given[1:] & (codes[1:] == codes[:-1])).any()
@@ -130,6 +142,21 @@ class Body:
                 whole = key.codes.copy()
                 whole[filled] = codes[given][given.cumsum() - 1]
                 self._keys[at] = Key(whole, key.labels)
+
+    def _drop_first_row_if_no_data(self, regions: Collection[str] | None) -> None:
+        """Leave out a row that numbers the columns, or a lone year above the regions."""
+        if len(self.values.kinds) < 3 or not self.key_columns:
+            return
+        cells, key = self._cells(0), self.key(min(self.key_columns))
+        if key.codes[0] < 0 or (key.codes[1:200] == key.codes[0]).any():
+            return
+        own, *others = key.labels[key.codes[0]], *key.at(slice(1, 200)).labels
+        named = all(len(label) > 1 and not label.isdecimal() for label in others)
+        dated = (
+            is_lone(cells) and dimension_of(own) == PERIOD and not any(map(dimension_of, others))
+        )
+        if named and own not in (regions or ()) and (dated or numbers_columns(cells)):
+            self.keep(np.arange(len(key.codes)) > 0, "notes")
 
     def _count_blank_keys(self) -> NDArray[np.int8]:
         count = np.zeros(len(self.values.kinds), dtype=np.int8)
@@ -177,6 +204,10 @@ class Body:
             self._with_label(lambda each: is_credit(each) and each not in named and twice[each] < 2)
             > 0
         )
+        for row in np.flatnonzero(blank[:-1] & empty[1:] & ~blank[1:])[-5:].tolist():
+            heading = " ".join(filter(None, self._cells(row + 1)))
+            if _NOTES.fullmatch(heading) and len(kinds) - row < 30:
+                credits[row + 1 :] |= ~blank[row + 1 :]
         if not len(kinds) or not (kinds.any() or credits.any()):
             return credits
         ruled = self._with_label(_RULE.fullmatch) == max(len(self.key_columns), 1)
@@ -282,6 +313,13 @@ class Body:
             key = self.key(at)
             lone = ~np.append(key.labels.isin(key.at(~total).labels), False)[key.codes]
             self._call_total(at, total & lone)
+
+
+def numbers_columns(row: Row) -> bool:
+    """Tell whether a row only numbers the columns, as 1, 2, 3 or A, 1, 2."""
+    cells = [cell.strip("()") for cell in row if cell]
+    numbers = list(dropwhile(lambda cell: len(cell) == 1 and cell.isalpha(), cells))
+    return len(numbers) > 1 and numbers == [str(at + 1) for at in range(len(numbers))]
 
 
 def _has_many_values(header: Header, at: int) -> bool:

@@ -60,7 +60,7 @@ def read_table(grid: Grid, header: Header, options: Options, seen: Recognised) -
     seen.ignored = [name for name in described if name not in cells.coords]
     unused = [described[name] for name in seen.ignored]
     notes = leftovers.account_for(body, layout, unused, cells.values)
-    cells.units = leftovers.units_of(body, notes)
+    cells.units = leftovers.units_of(body, notes, unused)
     cells.repeats = leftovers.why_not_to_add(body, layout, unused)
     if layout.name == "matrix":
         cells = _turn(cells, layout.cues.besides(notes), options, seen)

@@ -30,6 +30,8 @@ class Header:
     sample: list[Row]
     hidden: frozenset[int] = frozenset()
     """The columns that a publisher's reader has set aside."""
+    left: int = 0
+    """The column from which ``label_columns=`` counts, which may hold only headings."""
 
     def over(self, grid: Grid) -> "Header":
         """Return the header with a sample from a grid that has other rows below it."""
@@ -268,7 +270,10 @@ def _columns_below(rows: list[Row], main: int) -> tuple[int, list[int]]:
 def _heads_columns(row: Row, below: Row, left: int) -> bool:
     """Tell more of the header from a title, by what it has above the columns of labels."""
     names = all(row[left : left + 2]) and not any(below[left : left + 2]) and any(row[left + 2 :])
-    return any(row[left + 1 :]) and (not row[left] or names_a_key(row[left]) or names)
+    # A caption for the rows and one for the columns, over a blank corner.
+    pair = all(row[left : left + 2]) and _filled(row) == 2 and not below[left] and any(below)
+    pair = pair and kind_of(row[left + 1]) == Kind.TEXT and not is_note(row[left])
+    return any(row[left + 1 :]) and (not row[left] or names_a_key(row[left]) or names or pair)
 
 
 def _names_sides(cell: str) -> bool:
@@ -282,10 +287,16 @@ def _continues(row: Row, above: Row, left: int, values: list[int]) -> bool:
     if len(row) > left + 1 and _starts_a_matrix(row, above, left):
         return False
     numeric = set(values)
-    stub = [cell for at, cell in enumerate(row) if cell and at not in numeric]
+    stub = [
+        x
+        for at, x in enumerate(row)
+        if x and at not in numeric and (above[at] or at < min(values, default=at + 1))
+    ]
     cells = [row[at] for at in values]
     named = bool(stub) and all(names_a_key(cell) or _names_sides(cell) for cell in stub)
     counts = [cell for cell in cells if kind_of(cell) == Kind.NUMBER and not _YEAR.fullmatch(cell)]
+    if counts and not all(names_a_key(x) or not re.search(r", | \(", x) for x in stub):
+        named = False  # 'Quebec, province of origin' is a region.
     if not stub and counts and meaning(above[values[-1]]) == VALUE and len(values) == 1:
         return False  # A value that has no labels.
     if not stub or (named and not any(cells)):

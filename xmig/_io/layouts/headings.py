@@ -75,6 +75,8 @@ def read_captioned(
     above = _without_last_row(grid, header)
     found = _lone_headings(grid, above)
     found, above = (found, above) if found else (_headings_with_totals(grid, header), header)
+    if options.label_columns is not None and not name and header.left < header.used[0]:
+        found = None  # The headings have columns of their own, which the caller has named.
     named = _named(grid, above, found, name, options) if found else None
     if found and named:
         grid, labels = _without_headings(grid, above, found, labels, named, seen)
@@ -151,7 +153,8 @@ def _headings_with_totals(grid: RowsGrid, header: Header) -> _Headings | None:
         return None
     rows = [at for at in labels if labels[at] and _is_data(grid, at, header)]
     starts = [n for n, at in enumerate(rows) if count[labels[at]] == 1]
-    if starts[:1] != [0] or any(b - a < 3 for a, b in pairwise([*starts, len(rows)])):
+    ends = starts if starts and is_total(labels[rows[starts[-1]]]) else [*starts, len(rows)]
+    if starts[:1] != [0] or any(b - a < 3 for a, b in pairwise(ends)):
         return None
     texts = [labels[rows[n]] for n in starts]
     inner = [labels[at] for at in rows if count[labels[at]] > 1]

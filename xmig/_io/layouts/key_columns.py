@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from xmig._core.cautions import caution
 from xmig._core.errors import LabelError
 from xmig._core.labels import AGE, PAIR
 from xmig._core.periods import PERIOD
@@ -19,8 +20,10 @@ from xmig._io.vocabulary import (
     REGION,
     VALUE,
     dimension_name,
+    is_share,
     is_word,
     meaning,
+    says,
     words,
 )
 
@@ -65,6 +68,21 @@ def value_column(
         LabelError(f"Found no column of numbers{others}. Add one, or name it with value=."),
         Remedy("If each row is one person, give records=True.", {"records": True}, sure=False),
     )
+
+
+def check_rivals(value: Hashable, numeric: Sequence[Hashable]) -> None:
+    """Warn of a column whose name says no less that it holds the migrants, as ``weighted`` does."""
+
+    def rival(name: str) -> bool:
+        weighted = re.search(r"\b(?:weighted|wtd|grossed)\b", words(name))
+        moves = words(name) in ("in", "out") or says(name, "one way")
+        return bool(weighted) or (moves and is_word(value, "people") and not is_share(name))
+
+    if rivals := [each for each in numeric if each != value and rival(str(each))]:
+        caution(
+            f"The values are read from {quoted(value)}, but {listed(rivals)} may hold the "
+            "migrants. Say which with value=."
+        )
 
 
 def weight_column(given: Hashable | None, columns: Sequence[Hashable]) -> Hashable | None:

@@ -11,7 +11,7 @@ from xmig._core.cautions import caution
 from xmig._core.phrases import listed
 from xmig._io.formats.grid import Grid, Row, letters
 from xmig._io.formats.numbers import Kind, Values, kind_of
-from xmig._io.layouts.data_rows import Body
+from xmig._io.layouts.data_rows import Body, numbers_columns
 from xmig._io.layouts.key_columns import follows
 from xmig._io.layouts.roles import Layout
 from xmig._io.options import Options
@@ -29,10 +29,13 @@ def account_for(body: Body, layout: Layout, unused: Sequence[int], values: Float
     around = dict(enumerate(header.titles)) | body.notes
     if not layout.levels:  # A row of data that has no labels would pass for more of the header.
         rows = zip(range(header.start - len(header.rows), header.start), header.rows, strict=True)
-        around |= {at: row for at, row in rows if row is not header.main and not _numbers(row, 1)}
+        around |= {
+            at: row for at, row in rows if row is not header.main and not numbers_columns(row)
+        }
     report_numbers(grid, around)
     taken = {*header.used, *header.hidden} - {*unused}
     beside = [] if grid.typed else [at for at in range(len(body.columns)) if at not in taken]
+    beside = [at for at in beside if at not in layout.skipped]
     notes = [" ".join(filter(None, row)) for row in [*grid.context, *around.values()]]
     notes += _beside(body, [at for at in beside if _stands_apart(body, at)], values)
     for at in unused:
@@ -44,19 +47,13 @@ def account_for(body: Body, layout: Layout, unused: Sequence[int], values: Float
     return [note for note in notes if note]
 
 
-def _numbers(row: Row, first: int) -> bool:
-    """Tell whether a row only numbers the columns."""
-    cells = [cell.strip("()") for cell in row if cell]
-    return len(cells) > 1 and cells == [str(first + at) for at in range(len(cells))]
-
-
 def report_numbers(grid: Grid, rows: Mapping[int, Row]) -> None:
     """Warn of numbers in titles and notes, bar years, footnotes' marks and one that is named."""
     found: dict[int, list[str]] = {}
     bare = False
     for at, row in rows.items():
         cells = [cell for cell in row if cell]
-        if not cells or is_credit(cells[0]):
+        if not cells or is_credit(cells[0]) or numbers_columns(row):
             continue
         marked = len(cells) > 1 and len(cells[0]) < 4 and kind_of(cells[1]) == Kind.TEXT
         figures = [cell for cell in cells[marked:] if kind_of(cell) == Kind.NUMBER]
@@ -110,9 +107,11 @@ def _describes_rows(body: Body, at: int, table: Floats) -> bool:
     )
 
 
-def units_of(body: Body, notes: Sequence[str]) -> str | None:
+def units_of(body: Body, notes: Sequence[str], unused: Sequence[int]) -> str | None:
     """Return the unit of the values, if the words above them say that it is not one person."""
     captions = [row[at] for row in body.header.rows for at in body.value_columns[:1]]
+    constant = (set(body.header.column(at)) for at in unused)
+    captions += [min(cells) for cells in constant if len(cells) == 1 and len(min(cells)) < 30]
     short = [note for note in notes if len(note) < 200 and not is_credit(note)]
     return "thousands of persons" if any(map(in_thousands, [*captions, *short])) else None
 

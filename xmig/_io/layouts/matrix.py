@@ -13,7 +13,8 @@ from xmig._io.vocabulary import INDEX, OPPOSITE, VALUE, any_of, is_total, meanin
 
 NOT_A_REGION = re.compile(
     r"(?:net|saldo|solde|balance)(?: .*)?|wanderungssaldo|(?:total |mid year )?population(?: \d+)?|"
-    rf"poblacion|bevolkerung|(?:.* )?{any_of('share')}|rank|notes?|comments?|turnover"
+    rf"poblacion|bevolkerung|(?:.* )?{any_of('share')}|rank|notes?|comments?|turnover|"
+    rf"{any_of('share', 'part')} .*|average|mean|median|moyenne|promedio|durchschnitt"
 )
 
 
@@ -150,9 +151,11 @@ def _value_columns(header: Header, match: _Match, stub: list[int]) -> list[int]:
     end = max(match.shared, default=max(stub))
     apart = [at for at in header.used if at > end and at - 1 not in header.used]
     apart = [at for at in apart if at not in header.numeric and at - 1 not in header.hidden]
+    flows = {at for at in header.used if header.names[at] in ("In", "Out")}
+    flows = flows - match.shared if len(flows) == 2 else set()
     return [
         at
-        for at in sorted({*header.used} - {*stub})
+        for at in sorted({*header.used} - {*stub} - flows)
         if at < min(apart, default=len(header.main))
         if at in match.shared
         or (

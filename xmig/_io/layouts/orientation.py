@@ -1,9 +1,10 @@
 """What a matrix says about which of its axes is the origin."""
 
+import os
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import product
+from itertools import permutations, product
 from typing import NamedTuple
 
 from xmig._core.cautions import caution
@@ -30,8 +31,8 @@ from xmig._io.vocabulary import (
 
 _SIDE = "origins?|destinations?|from|to|sending|receiving|(?:current|previous) residence"
 _PREFIX = re.compile(
-    r"(?i)(?P<side>from|to|von|nach|orig(?:in|ine|en)?|dest(?:ination|ino)?)"
-    r"(?:: ?|[ _.])(?P<label>.+)"
+    r"(?i)(?P<side>from|to|von|nach|orig(?:in|ine|en)?|dest(?:ination|ino)?|"
+    r"departure|arrival)(?:: ?| - |[ _.])(?P<label>.+)"
 )
 _SUFFIX = re.compile(r"(?P<label>.+?)(?:, | \()(?P<side>[^,(]{6,}?)\)?[ \d]*(?:\([\d ,]+\))?")
 FUSED = re.compile(r"(?i)(.+?) ((?:to|from) .+)")
@@ -58,13 +59,17 @@ def without_sides(labels: Sequence[str]) -> tuple[list[str], str | None]:
     for affix in (_PREFIX, _SUFFIX):
         if not regions or not (first := affix.fullmatch(regions[0])):
             continue
-        if (side := meaning(first["side"])) not in PAIR:
+        if (side := _affixed(first)) not in PAIR:
             continue
         matches = filter(None, map(affix.fullmatch, labels))
-        found = {match[0]: match["label"] for match in matches if meaning(match["side"]) == side}
+        found = {match[0]: match["label"] for match in matches if _affixed(match) == side}
         if all(label in found for label in regions):
             return [found.get(each, each) for each in labels], side
     return list(labels), None
+
+
+def _affixed(match: re.Match[str]) -> str | None:
+    return meaning(match["side"]) or meaning(f"region of {match['side']}")
 
 
 def region_in(label: str) -> str:
@@ -87,6 +92,10 @@ def as_down_the_side(top: Sequence[str], side: Sequence[str]) -> list[str]:
     numbered = {label.split()[0].rstrip(".)"): label for label in side if label[0].isdigit()}
     spelt = numbered if numbered.keys() == across else {}
     spelt |= {folded(label): label for label in side if label not in across}
+    if not across & down:  # A measure's name may follow each region, as in 'North Movers'.
+        ending = os.path.commonprefix([label.split()[::-1] for label in top])  # noqa: RUF071
+        bare = {folded(x): " ".join(x.split()[: -len(ending)]) for x in top if ending}
+        spelt |= bare if set(bare.values()) <= down else {}
     labels = [label if label in down else spelt.get(folded(label), label) for label in top]
     return labels if len(set(labels)) == len(labels) else list(top)
 
@@ -178,10 +187,12 @@ class Cues(NamedTuple):
 
 def _may_name_an_axis(note: str) -> bool:
     moves = re.search(r"(?i)\bfrom\b\W*(?!\d).{0,60}\bto\b(?!\W*\d)", note) and not is_note(note)
-    axes = re.search(r"(?i)\brows?\b.*\bcolumns?\b|\bcolumns?\b.*\brows?\b", note)
-    return bool(meaning(note) in PAIR and not is_credit(note)) or bool(
-        sides_mentioned(note) or moves or axes
-    )
+    axes = says(note, "rows") + says(note, "columns")
+    one_way = says(note, "one way") or (says(note, "birth") and says(note, "wide place", "place"))
+    if is_note(note):
+        one_way = one_way and axes > 0
+    named = meaning(note) in PAIR and not is_credit(note)
+    return bool(named or sides_mentioned(note) or moves or axes == 2 or one_way)
 
 
 def header_cues(header: Header, stub: Sequence[int], values: Sequence[int]) -> Cues:
@@ -206,7 +217,9 @@ def header_cues(header: Header, stub: Sequence[int], values: Sequence[int]) -> C
         if side := first_of_pair(down, along):
             said.setdefault(side, f"{down!r} names the rows, and {along!r} the columns")
     texts = [*corners, *above_texts, *beside_texts]
-    return Cues(said, [text for text in texts if not _is_neutral(text)], guess or ORIGIN)
+    # Two captions that differ only in brackets, as STATE (UR) and STATE (UR5), name two axes.
+    twins = [a for a, b in permutations(texts[:20], 2) if a != b and words(a) == words(b) != ""]
+    return Cues(said, [x for x in texts if x in twins or not _is_neutral(x)], guess or ORIGIN)
 
 
 def _is_neutral(text: str) -> bool:

@@ -1,13 +1,13 @@
 """Which columns are keys and which are values, in long tables, wide tables and matrices."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import pandas as pd
 
 from xmig._core.errors import LabelError, ReadError
-from xmig._core.labels import PAIR
+from xmig._core.labels import AGE, PAIR
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed
 from xmig._io.advice import Remedy, advising
@@ -42,6 +42,7 @@ class Layout:
     """Whether each row is one person. With no column of values, each counts for 1."""
     complete: bool = False
     """Whether every column that is a dimension is among the keys."""
+    skipped: Collection[int] = ()
 
 
 def find_layout(header: Header, options: Options) -> Layout:
@@ -50,10 +51,11 @@ def find_layout(header: Header, options: Options) -> Layout:
     regions = {cell for at in stub for cell in header.column(at)}
     names = [name for name in header.main if name not in regions]
     declared = any(map(orientation.names_both_axes, header.main[:20]))
-    long = options.layout == "long" or (names_both_sides(names, options) and not declared)
+    both = options.origin is not None and options.destination is not None
+    long = options.layout == "long" or both or (names_both_sides(names, options) and not declared)
     # "Country of origin" may be the caption of a lower row of regions, and no column's name.
     lower = {cell for row in header.rows if row is not header.main for cell in row} - {""}
-    captioned = options.layout is None and len(lower & regions) > 1
+    captioned = options.layout is None and not both and len(lower & regions) > 1
     if options.layout == "matrix" or captioned or not long:
         if matrix := find_matrix(header, options):
             return _of_matrix(header, matrix, options)
@@ -90,6 +92,8 @@ def _long(header: Header, options: Options) -> Layout:
     )
     if given is None and kind_of(value) == Kind.NUMBER:
         raise _no_names(header)
+    if given is None:
+        key_columns.check_rivals(value, [x for x in filled if at[x] in header.numeric])
     return Layout("long", keys, [at[value]])
 
 
@@ -280,4 +284,10 @@ def _of_matrix(header: Header, matrix: Matrix, options: Options) -> Layout:
     at = {header.names[each]: each for each in matrix.stub if each != matrix.side}
     chosen = key_columns.chosen_dims(options.dims, list(at))
     keys = {matrix.side: ROWS, **{at[str(name)]: dim for name, dim in chosen.items()}}
+    for name, each in at.items() if options.dims is None else ():
+        labels = list(dict.fromkeys(header.column(each)))
+        dim = column_labels.dimension_among(labels) if name.startswith("Unnamed") else None
+        numbered = dim == AGE and any(map(str.isdecimal, labels))
+        if dim and not numbered and dim not in levels and len(labels) < len(header.sample):
+            keys[each] = dim
     return Layout("matrix", keys, [matrix.values[each] for each in keep], levels, matrix.cues)

@@ -12,6 +12,7 @@ from xmig._core.phrases import listed
 from xmig._io.advice import advising
 from xmig._io.cells import Key
 from xmig._io.layouts.key_columns import follows, named
+from xmig._io.layouts.orientation import without_sides
 from xmig._io.options import Named
 from xmig._io.vocabulary import (
     OPPOSITE,
@@ -41,6 +42,8 @@ def find_sides(given: Mapping[str, Named], columns: Sequence[Hashable], key: Key
     free = [each for each in columns if not any(each in own for own in sides.values())]
     found = {role: levels_of(role, free, key) for role in given if role not in sides}
     sides |= finest({role: own for role, own in found.items() if own}, key)
+    if PAIR[0] in found and _names_the_source(sides, key):
+        del sides[PAIR[0]]
     if len(sides) < len(given) == len(PAIR):
         sides |= _implied(sides, [each for each in free if meaning(each) not in PAIR], key)
     for role in (role for role in given if role not in sides):
@@ -48,6 +51,15 @@ def find_sides(given: Mapping[str, Named], columns: Sequence[Hashable], key: Key
         message = f"Cannot tell which column is the {role}: the columns are {listed(free, 12)}."
         raise advising(LabelError(f"{message} Name it with {role}=."))
     return {role: sides[role] for role in given}
+
+
+def _names_the_source(sides: Sides, key: KeyOf) -> bool:
+    """Tell a column ``Source`` that says where the data are from, beside no ``Target``."""
+    if len(sides) < 2 or words(sides[PAIR[0]][0]) != "source":
+        return False
+    (origin, *_), (destination, *_) = (sides[side] for side in PAIR)
+    alone = len(key(origin).labels) == 1 and not _overlap(key(origin), key(destination))
+    return alone and words(destination) != "target"
 
 
 def levels_of(role: str, columns: Sequence[Hashable], key: KeyOf) -> list[Hashable]:
@@ -109,9 +121,11 @@ def _implied(known: Sides, columns: Sequence[Hashable], key: KeyOf) -> Sides:
     ]
     if known:
         ((role, (own, *more)),) = known.items()
-        alike = [each for each in places if not more and _overlap(key(own), key(each))]
+        wanted = OPPOSITE[str(role)]
+        said = [x for x in columns if without_sides([*map(str, key(x).labels[:50])])[1] == wanted]
+        alike = said or [each for each in places if not more and _overlap(key(own), key(each))]
         alike = [each for each in alike if hinted_side(str(each)) != role]
-        return {OPPOSITE[str(role)]: alike} if len(alike) == 1 else {}
+        return {wanted: alike} if len(alike) == 1 else {}
     pairs = [(a, b) for a in places[:20] for b in places[:20] if _is_origin(a, b, key)]
     return {PAIR[0]: [pairs[0][0]], PAIR[1]: [pairs[0][1]]} if len(pairs) == 1 else {}
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 
 from xmig._core.errors import ReadError
 from xmig._core.labels import PAIR
@@ -52,8 +53,17 @@ def meanings(given: Meanings) -> list[str]:
 
 def header_of(grid: Grid, options: Options) -> Header:
     """Return the header: the rows that ``header_rows=`` counts, or else those that are found."""
-    if options.header_rows is None:
-        return find_header(grid, options)
+    header = (find_header if options.header_rows is None else _counted)(grid, options)
+    if options.label_columns is None:
+        return header
+    last = max((at for at, row in enumerate(grid.head) if is_data(row)), default=0)
+    starts = [
+        row.index(next(filter(None, row))) for row in grid.head[header.start : last] if any(row)
+    ]
+    return replace(header, left=min([*header.used[:1], *starts], default=0))
+
+
+def _counted(grid: Grid, options: Options) -> Header:
     if grid.typed:
         raise ReadError("This format has one row of column names. Leave out header_rows=.")
     rows, stated = padded(grid), meanings(options.header_rows)
@@ -78,7 +88,8 @@ def stated_layout(header: Header, options: Options, captioned: Sequence[str]) ->
     stated = meanings(options.label_columns)
     if options.label_columns is None:
         stated = _usual_labels(header, [*across, *captioned], options)
-    columns = list(range(header.used[0], len(header.main)))
+    first = header.used[0] if options.label_columns is None else header.left
+    columns = list(range(first, len(header.main)))
     if len(stated) > len(columns):
         raise ReadError(
             f"label_columns= names {counted(len(stated), 'column')}, and there are {len(columns)}."
@@ -99,6 +110,7 @@ def stated_layout(header: Header, options: Options, captioned: Sequence[str]) ->
             "Name it in header_rows=, label_columns= or blocks=."
         )
     layout = Layout("stated", keys, values, levels, records=options.records, complete=True)
+    layout.skipped = [at for at, what in said.items() if what == SKIP]
     for side in (side for side in PAIR if side in keys.values() and OPPOSITE[side] in levels):
         return _as_a_matrix(layout, side)
     return layout
@@ -177,4 +189,4 @@ def _as_a_matrix(layout: Layout, side: str) -> Layout:
     others = {at: dim for at, dim in layout.keys.items() if dim != side}
     levels = {COLUMNS if dim in PAIR else dim: each for dim, each in layout.levels.items()}
     cues = orientation.Cues({side: "the caller says so"}, [], side, final=True)
-    return Layout("matrix", {**keys, **others}, layout.values, levels, cues, complete=True)
+    return replace(layout, name="matrix", keys={**keys, **others}, levels=levels, cues=cues)

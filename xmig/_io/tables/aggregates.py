@@ -13,7 +13,7 @@ from xmig._core.cautions import caution
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted
 from xmig._core.storage import is_sparse
-from xmig._io.vocabulary import is_aggregate, meaning
+from xmig._io.vocabulary import is_aggregate, is_part, meaning
 
 Groups = dict[int, list[int]]
 """The position of each group, and those of its members."""
@@ -64,7 +64,8 @@ def check_aggregates(table: xr.DataArray) -> None:
         return
     weights = random_weights(table.shape)
     for axis, dim in enumerate(table.dims):
-        if table.shape[axis] < 3 or meaning(dim) == PERIOD or dim == "draw":
+        labels = table.get_index(dim).tolist()
+        if len(labels) < 3 or dim == "draw" or (meaning(dim) == PERIOD and not _spans(labels)):
             continue
         others = [(at, each) for at, each in enumerate(weights) if at != axis]
         if stored is None:
@@ -76,20 +77,57 @@ def check_aggregates(table: xr.DataArray) -> None:
             sums, weighted = (
                 np.bincount(stored.coords[axis], x, table.shape[axis]) for x in (values, scaled)
             )
-        if _check(dim, table.get_index(dim).tolist(), sums, weighted, table.size // len(sums)):
+        cells, top = table.size // len(sums), int(sums.argmax())
+        exact = _is_the_sum(top, sums, weighted, cells, len(labels) if _spans(labels) else None)
+        if exact or (
+            stored is None and _is_nearly_the_sum(top, sums, np.moveaxis(values, axis, 0))
+        ):
+            label = quoted(labels[top])
+            caution(
+                f"The {dim} {label} is {'exactly' if exact else 'very nearly'} the sum of the "
+                f"others. If it is their total, give rename={{{label}: 'Total'}} to drop it."
+            )
+            return
+        if _check_groups(dim, labels, sums, weighted, cells):
             return
 
 
-def _check(
+def _spans(labels: list[Hashable]) -> bool:
+    """Tell whether one label runs over all the others, which are years, as 2019-2020 does."""
+    if len(labels) > 100:
+        return False
+    years = sorted(text for text in map(str, labels) if re.fullmatch(r"\d{4}", text))
+    spanning = rf"{years[0]}\D.*{years[-1][-2:]}" if len(years) == len(labels) - 1 else "$^"
+    return any(re.fullmatch(spanning, str(label)) for label in labels)
+
+
+def _is_the_sum(top: int, sums: Floats, weighted: Floats, cells: int, least: int | None) -> bool:
+    """Tell an exact sum of more labels, or larger ones, than would give it by chance."""
+    step = max(math.gcd(*map(int, sums[:100])), 1)
+    placed = top in (0, len(sums) - 1) and sums[top] > 500 * step
+    least = least or (4 if cells > 1 or placed else 6)
+    whole = all(math.isclose(2 * each[top], each.sum(), rel_tol=1e-9) for each in (sums, weighted))
+    return whole and int(np.count_nonzero(sums)) >= least
+
+
+def _is_nearly_the_sum(top: int, sums: Floats, values: Floats) -> bool:
+    """Tell a first or last label that is the sum but for rounding, or a few suppressed cells."""
+    if top not in (0, len(sums) - 1) or len(sums) < 5 or not 0.45 < sums[top] / sums.sum() < 0.6:
+        return False
+    own = values[top].ravel()
+    gaps = (abs(values.sum(axis=0).ravel() - 2 * own) / np.maximum(own, 1e-300))[own > 0]
+    if len(gaps) < 4:
+        return bool(gaps.max() < (0.005 if len(sums) > 8 else 0.001 * len(gaps)))
+    return bool((gaps < 0.02).mean() > 0.55)
+
+
+def _check_groups(
     dim: Hashable, labels: list[Hashable], sums: Floats, weighted: Floats, cells: int
 ) -> bool:
-    top = int(sums.argmax())
-    whole = all(math.isclose(2 * each[top], each.sum(), rel_tol=1e-9) for each in (sums, weighted))
-    if whole and np.count_nonzero(sums) >= (4 if cells > 1 else 6):
-        label = quoted(labels[top])
+    if parts := [label for label in labels if isinstance(label, str) and is_part(label)]:
         caution(
-            f"The {dim} {label} is exactly the sum of the others. If it is their total, give "
-            f"rename={{{label}: 'Total'}}, and it is dropped."
+            f"The {dim} {listed(parts)} is part of another, so a sum over {dim} counts some people "
+            f"twice. Drop it with .drop_sel({dim}={parts[:20]!r})."
         )
         return True
     groups = neighbours_summed(sums, weighted, 1e-11)

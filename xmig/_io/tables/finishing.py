@@ -38,7 +38,7 @@ def finished(cells: Cells, options: Options, seen: Recognised) -> xr.DataArray:
     square = cells.square if options.square is None else options.square
     plain_matrix = bool(seen.rows) and len(cells.keys) == 2
     if seen.rows and square is None and all(dim in cells.keys for dim in PAIR):
-        labelling.check_numbered_rows(cells, seen.rows)
+        labelling.check_unlike_axes(cells, seen.rows)
     table = to_table(
         cells,
         duplicates=options.duplicates,

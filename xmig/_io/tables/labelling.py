@@ -14,7 +14,7 @@ import pandas as pd
 from xmig._core.ages import parse_age
 from xmig._core.cautions import caution
 from xmig._core.errors import ReadError
-from xmig._core.labels import AGE, PAIR
+from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._io.cells import Cells, Key
@@ -65,14 +65,19 @@ def check_twins(cells: Cells) -> None:
                 return
 
 
-def check_numbered_rows(cells: Cells, rows: str) -> None:
-    """Warn of a square matrix that has row numbers in place of its row labels."""
+def check_unlike_axes(cells: Cells, rows: str) -> None:
+    """Warn of a square matrix whose rows are numbered, or are its columns under other names."""
     down, along = (cells.keys[dim].labels.tolist() for dim in (rows, OPPOSITE[rows]))
     counts = [[str(first + at) for at in range(len(along))] for first in (0, 1)]
-    if down in counts and len(down) > 1 and not set(down) & set(along):
+    if len(down) != len(along) or len(down) < 2 or set(down) & set(along):
+        return
+    facing, moved = cells.keys[ORIGIN].codes == cells.keys[DESTINATION].codes, cells.values > 0
+    hollow = len(down) > 2 and not moved[facing].any() and moved[~facing].mean() > 0.9
+    if down in counts or hollow:
         caution(
             f"The rows are labelled {listed(down, 3)} and the columns {listed(along, 3)}, so they "
-            "are read as different regions. If the rows are just numbered, label them with "
+            "are read as different regions. If the rows are just numbered or named in another "
+            "way, label them with "
             f"rename={{{down[0]!r}: {along[0]!r}, ...}}; if not, give square=False."
         )
 

@@ -11,7 +11,18 @@ from typing import Protocol
 from xmig._core.errors import ReadError
 from xmig._io.cells import Cells
 from xmig._io.formats.grid import Grid
-from xmig._io.layouts.publishers import acs, eurostat, irs, nomis, oecd, own, sdmx, un, world_bank
+from xmig._io.layouts.publishers import (
+    acs,
+    eurostat,
+    eurostat_sheet,
+    irs,
+    nomis,
+    oecd,
+    own,
+    sdmx,
+    un,
+    world_bank,
+)
 from xmig._io.options import Options, Recognised
 
 
@@ -27,7 +38,18 @@ class Publisher(Protocol):
         """Return its cells."""
 
 
-PUBLISHERS: list[Publisher] = [own, irs, acs, un, world_bank, nomis, oecd, eurostat, sdmx]
+PUBLISHERS: list[Publisher] = [
+    own,
+    irs,
+    acs,
+    un,
+    world_bank,
+    nomis,
+    oecd,
+    eurostat,
+    eurostat_sheet,
+    sdmx,
+]
 _DESCRIBED = {
     "irs": "an IRS migration file, which has columns y1_statefips, y2_statefips and n2",
     "acs": "an ACS state-to-state table, which has an Estimate and an MOE for each pair of states",

@@ -15,7 +15,7 @@ from xmig._io.options import Options, Recognised
 from xmig._io.vocabulary import find_dim
 
 NAME = "eurostat"
-_PARTNERS = ("partner", "citizen", "c_birth")
+PARTNERS = ("partner", "citizen", "c_birth")
 _PACKED = re.compile(r"(?i)(\w+)\\time(_period)?")
 # Beside the two letters of a country, and the codes of its regions, a place is a group of them.
 _GROUP = re.compile(
@@ -45,14 +45,14 @@ def read(grid: Grid, options: Options, seen: Recognised) -> Cells:
             year = header.names[years[0]]
             return replace(cells, scalars={PERIOD: int(year) if year.isdecimal() else year})
     names = [header.main[at] for at in header.used]
-    partners = [name for name in _PARTNERS if name in names and "geo" in names]
+    partners = [name for name in PARTNERS if name in names and "geo" in names]
     varied = [x for x in partners if set(header.column(header.main.index(x))) != {"TOTAL"}]
     sides = {}
     if varied and not (options.margin or options.origin or options.destination):
-        sides = _sides(varied[0], grid, seen)
+        sides = sides_of(varied[0], grid, seen)
     cells = sdmx.read_observations(grid, header, options, seen, sides)
     for name, dim in seen.columns.items():
-        if name in ("geo", *_PARTNERS) and dim in cells.keys:
+        if name in ("geo", *PARTNERS) and dim in cells.keys:
             codes = {label: sdmx.code_of(label) for label in cells.keys[dim].labels}
             groups = {label for label, code in codes.items() if _GROUP.fullmatch(code)}
             groups |= cells.aggregates.get(dim, set())
@@ -61,7 +61,8 @@ def read(grid: Grid, options: Options, seen: Recognised) -> Cells:
     return cells
 
 
-def _sides(partner: str, grid: Grid, seen: Recognised) -> dict[str, str]:
+def sides_of(partner: str, grid: Grid, seen: Recognised) -> dict[str, str]:
+    """Return the origin's and the destination's column, by the code of the dataset."""
     texts = [
         seen.name,
         seen.member or "",
