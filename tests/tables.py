@@ -1,7 +1,11 @@
 """Small tables for tests, written without xmig."""
 
 import numpy as np
+import pytest
 import xarray as xr
+
+# For tests of the engine, in which 'period' is a dimension like any other.
+sums_over_periods = pytest.mark.filterwarnings("ignore:The offset is by 'period'")
 
 
 def od(rows, origins=None, destinations=None):

@@ -33,7 +33,7 @@ def us_period(period):
 
 def nine_divisions_df():
     """Degrees of freedom depend on the shape alone: 9 x 9 x 17 with a zero diagonal."""
-    flows = datasets.us_divisions().expand_dims(age=range(5, 90, 5))
+    flows = datasets.us_divisions().expand_dims(age=range(5, 90, 5)).drop_attrs()
     return xmig.compare_models(flows)["df"]
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import xmig
 from tests.describe.strategies import assert_same, shuffled, tables
-from tests.tables import od, random_table, total
+from tests.tables import od, random_table, sums_over_periods, total
 
 CODINGS = st.sampled_from(["total", "corner", "geometric"])
 
@@ -136,6 +136,7 @@ def test_unlike_components_are_not_compared():
             xmig.compare_components(corner, other)
 
 
+@sums_over_periods
 def test_only_components_are_multiplied_back():
     table = random_table(origin=3, destination=3, sex=2, period=2)
     parts = xmig.components(table, dims=table.dims)

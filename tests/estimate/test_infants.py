@@ -33,7 +33,8 @@ def test_options_reach_the_fit():
     out, into = xmig.margins(NOW, "O, D")
     with pytest.raises(xmig.InconsistentMarginsError):
         xmig.estimate_from_infants(STOCKS, [out, 2 * into])
-    estimate = xmig.estimate_from_infants(STOCKS, [out, 2 * into], reconcile="first")
+    with pytest.warns(xmig.XmigWarning, match="Reconciling changed"):
+        estimate = xmig.estimate_from_infants(STOCKS, [out, 2 * into], reconcile="first")
     assert_same(estimate.sum("origin"), into, rtol=1e-7)
 
 

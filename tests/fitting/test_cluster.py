@@ -7,7 +7,7 @@ import xarray as xr
 from distributed import Client
 
 import xmig
-from tests.tables import random_table
+from tests.tables import random_table, sums_over_periods
 
 OFFSET, TRUTH = (random_table(seed, period=4, origin=12, destination=12) for seed in (0, 1))
 CASES = [({"period": 1}, "O:period, D:period"), ({"origin": 3}, "O, D")]
@@ -26,6 +26,7 @@ def client(cluster):
 
 @pytest.mark.parametrize(("chunks", "model"), CASES)
 @pytest.mark.parametrize("killing", [False, True])
+@sums_over_periods
 def test_a_cluster_gets_the_answer_in_memory(client, tmp_path, chunks, model, killing):
     folder, home = str(tmp_path), os.getpid()
 

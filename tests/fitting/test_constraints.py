@@ -223,7 +223,8 @@ def test_net_migration_with_margins_groups_and_fixed_cells():
 def test_net_migration_must_add_up_to_zero():
     with pytest.raises(xmig.InconsistentMarginsError, match="adds up to 2, not 0"):
         xmig.fit_offset(ONES, net={"A": 6, "B": -4})
-    report = xmig.ipf(ONES, net={"A": 6, "B": -4}, reconcile="mean")
+    with pytest.warns(xmig.XmigWarning, match="Reconciling changed"):
+        report = xmig.ipf(ONES, net={"A": 6, "B": -4}, reconcile="mean")
     assert report["change_net"].to_series().to_dict() == pytest.approx({"A": -1.2, "B": -0.8})
     assert report["flows"][1, 0] - report["flows"][0, 1] == pytest.approx(4.8)
 
@@ -303,7 +304,8 @@ def test_reconciling_rounded_sub_totals(how):
 def test_reconciling_groups_with_their_members():
     table = counties(0)
     states = by(table, "origin_state") * np.array([1, 2, 3])
-    report = xmig.ipf(table, [states, total(table, "origin")], reconcile="first")
+    with pytest.warns(xmig.XmigWarning, match="Reconciling changed"):
+        report = xmig.ipf(table, [states, total(table, "origin")], reconcile="first")
     np.testing.assert_allclose(report["flows"], table * np.array([1, 2, 1, 3, 2, 1, 3])[:, None])
     assert report["change_origin_state"].dims == ("origin_state_label",)
 

@@ -15,7 +15,7 @@ from tests.fitting.strategies import (
     design,
     shuffled,
 )
-from tests.tables import random_table, total
+from tests.tables import random_table, sums_over_periods, total
 
 
 def assert_same(one, other):
@@ -34,6 +34,7 @@ def test_margins_are_met_and_zeros_stay_zero(case):
 
 
 @given(cases())
+@sums_over_periods
 def test_free_interactions_are_unchanged(case):
     fit = xmig.fit_offset(case.offset, case.margins)
     assert_log_ratio_in_span(fit, case.offset, design(case.offset, case.terms))
@@ -48,6 +49,7 @@ def test_odds_ratios_are_unchanged(seed, rows, columns):
 
 
 @given(cases(), st.sampled_from([1e-9, 3.0, 1e12]))
+@sums_over_periods
 def test_refitting_and_rescaling_change_nothing(case, scale):
     fit = xmig.fit_offset(case.offset, case.margins, tol=1e-11)
     assert_same(fit, xmig.fit_offset(fit, case.margins))
@@ -66,6 +68,7 @@ def test_order_of_labels_dimensions_and_margins_is_irrelevant(case, seed):
 
 
 @given(cases())
+@sums_over_periods
 def test_inputs_are_untouched(case):
     inputs = [case.offset, *case.margins]
     copies = [array.copy(deep=True) for array in inputs]
@@ -91,6 +94,7 @@ def test_factors_multiply_back_to_the_fit(case):
 @pytest.mark.filterwarnings("ignore:Perfect separation", "ignore:.*encountered in scalar divide")
 @settings(max_examples=30)
 @given(cases(longest=3))
+@sums_over_periods
 def test_fit_is_that_of_a_poisson_glm(case):
     is_open = case.offset.values.ravel() > 0
     fit = xmig.fit_offset(case.offset, case.margins).values.ravel()

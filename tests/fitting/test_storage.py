@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import xmig
 from tests.fitting.strategies import assert_meets, cases, one_way
 from tests.fitting.test_properties import random_constraints
-from tests.tables import od, random_table
+from tests.tables import od, random_table, sums_over_periods
 
 OFFSET, TRUTH = (random_table(seed, period=4, origin=6, destination=6, age=3) for seed in (0, 1))
 BY_PERIOD = "O:period, D:period, A:period"
@@ -43,6 +43,7 @@ def scheduler():
 
 
 @given(cases())
+@sums_over_periods
 def test_sparse_equals_dense(case):
     report = xmig.ipf(thin(case.offset), case.margins, tol=1e-11)
     assert isinstance(report["flows"].data, sparse.COO)
@@ -53,6 +54,7 @@ def test_sparse_equals_dense(case):
 
 @settings(max_examples=30)
 @given(cases(), st.data())
+@sums_over_periods
 def test_any_chunks_equal_memory(case, data):
     chunks = {dim: data.draw(st.sampled_from([-1, 2])) for dim in case.offset.dims}
     with dask.config.set(scheduler="synchronous"):
@@ -135,6 +137,7 @@ def test_independent_chunks_stay_lazy(scheduler):
     assert scheduler.computes == 1
 
 
+@sums_over_periods
 def test_one_problem_in_chunks_is_never_gathered(scheduler, monkeypatch):
     monkeypatch.setattr("xmig._engine.streamed.recover_dense", None)
     truth = by_origin(TRUTH)
@@ -145,6 +148,7 @@ def test_one_problem_in_chunks_is_never_gathered(scheduler, monkeypatch):
     assert_meets(report["flows"].compute(), [margin.compute() for margin in margins])
 
 
+@sums_over_periods
 def test_a_stall_too_large_to_gather_says_where(scheduler, monkeypatch):
     monkeypatch.setattr("xmig._engine.streamed._RESCUED_CELLS", 0)
     offset = OFFSET.where(OFFSET["origin"] != "R4", 0)
@@ -160,6 +164,7 @@ def test_net_migration_that_empties_flows_of_a_chunked_table(scheduler, monkeypa
     np.testing.assert_allclose(fit, [[0, 0, 0], [0, 0, 2], [0, 2, 0]], atol=1e-10)
 
 
+@sums_over_periods
 def test_a_chunked_problem_whose_factors_overflow(scheduler):
     margins = xmig.margins(TRUTH, "O, D")
     fit = xmig.fit_offset(by_origin(1e-300 * OFFSET), [1e200 * margin for margin in margins])

@@ -110,7 +110,8 @@ def test_margins_can_be_reconciled():
     margins = [TOTALS[0], 1.1 * TOTALS[1]]
     with pytest.raises(xmig.InconsistentMarginsError):
         xmig.simulate(PAST, margins)
-    assert_meets(xmig.simulate(PAST, margins, draws=3, reconcile="first"), TOTALS[:2])
+    with pytest.warns(xmig.XmigWarning, match="Reconciling changed"):
+        assert_meets(xmig.simulate(PAST, margins, draws=3, reconcile="first"), TOTALS[:2])
 
 
 def test_unknown_past_cells_are_drawn_too():

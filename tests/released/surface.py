@@ -64,7 +64,7 @@ def results():
     yield "components", xmig.components(now)
     yield "compare_components", xmig.compare_components(*map(xmig.components, (past, now)))
     yield "goodness_of_fit", xmig.goodness_of_fit(now, past)
-    yield "compare_models", xmig.compare_models(now)
+    yield "compare_models", xmig.compare_models(now.drop_attrs())
     yield "compare_reports", xmig.compare_reports(reports.receiver, reports.sender)
     yield "regress_ratios", xmig.regress_ratios(ratios, near)
     yield "fit_gravity", xmig.fit_gravity(west, near)

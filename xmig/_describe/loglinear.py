@@ -20,9 +20,10 @@ from xmig._core.notation import (
 from xmig._core.phrases import cell
 from xmig._core.storage import fresh
 from xmig._core.structural_zeros import StructuralZeros, structural_mask
+from xmig._core.units import expect_persons
 from xmig._describe.goodness import goodness_of_fit
 from xmig._describe.rank import design_rank
-from xmig._fitting import fit_offset, margins
+from xmig._fitting import margins, refit
 
 _BY_AGE = ("O, D, A", "OD, A", "OA, D", "DA, O", "OD, OA", "OD, DA", "OA, DA", "OD, OA, DA")
 
@@ -105,7 +106,7 @@ def compare_models(
     Parameters
     ----------
     flows
-        The observed table, in persons: the statistics are not right for thousands.
+        The observed table, in persons: the statistics are not right for thousands, and warn.
     models
         A list of models as in :func:`fit_loglinear`, or a dict of them by name. By default, the
         eight of Raymer and Rogers (2007), Table 2, or ``"O, D"`` if there is no age. A dimension
@@ -132,6 +133,7 @@ def compare_models(
     """
     table = in_memory(flows, "the table", "compare_models")
     named = _named_models(models, table)
+    expect_persons(table, "G², χ², the p-values, AIC and BIC")
     every = [term for terms in named.values() for term in terms]
     sample = _sample(table, every, offset, structural_zeros)
     if "model" in sample.kept:
@@ -192,7 +194,7 @@ def _refuse_stayers_without_room(counts: xr.DataArray, offset: xr.DataArray) -> 
 
 def _fit(sample: _Sample, terms: list[Term], tol: float, max_iter: int) -> xr.DataArray:
     totals = margins(sample.counts, [(*term, *sample.kept) for term in terms])
-    return fit_offset(spread_over(sample.counts, sample.offset), totals, tol=tol, max_iter=max_iter)
+    return refit(spread_over(sample.counts, sample.offset), totals, tol=tol, max_iter=max_iter)
 
 
 def _statistics(sample: _Sample, terms: list[Term], tol: float, max_iter: int) -> xr.Dataset:

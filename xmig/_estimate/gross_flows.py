@@ -1,6 +1,5 @@
 """Each country's emigration and immigration: the totals of an international table."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from numbers import Real
 from typing import Any, Literal
@@ -9,15 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xmig._core.cautions import caution
 from xmig._core.checked import first_cell, first_place, spread_over, within
 from xmig._core.covariates import named_covariates
-from xmig._core.errors import LabelError, XmigError, XmigWarning
+from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import DESTINATION, ORIGIN, REGION, Labelled, as_array, require_dims
 from xmig._core.phrases import cell, counted, listed, number, quoted
 from xmig._core.storage import check_cells, fresh
+from xmig._core.units import check_units
 from xmig._estimate.least_squares import least_squares
 
 _PLACES: tuple[Hashable, ...] = (REGION, "country", ORIGIN, DESTINATION)
+_ACCOUNTS = ("start_population", "end_population", "natural_increase")
 _BALANCES = ("mean", "emigration", "immigration", None)
 _SIDES = {"emigration": ORIGIN, "immigration": DESTINATION}
 
@@ -95,6 +97,8 @@ def estimate_gross_flows(
     """
     if balance not in _BALANCES:
         raise XmigError(f"Cannot balance to {quoted(balance)}. Choose from {listed(_BALANCES)}.")
+    given = (emigration, immigration, net, start_population, end_population, natural_increase)
+    check_units(zip(given, ("emigration", "immigration", "net", *_ACCOUNTS), strict=True))
     first = _by_region(emigration, "the emigration")
     out = _read(first, first, "the emigration")
     into = _read(immigration, out, "the immigration")
@@ -140,18 +144,18 @@ def _read(
 
 
 def _net(like: xr.DataArray, net: Labelled | None, *terms: Labelled | None) -> xr.DataArray:
-    names = ("start_population", "end_population", "natural_increase")
-    given = [name for name, term in zip(names, terms, strict=True) if term is not None]
+
+    given = [name for name, term in zip(_ACCOUNTS, terms, strict=True) if term is not None]
     if not given:
         return _read(net, like, "the net migration", signed=True)
-    if net is not None or len(given) < len(names):
+    if net is not None or len(given) < len(_ACCOUNTS):
         raise XmigError(
-            f"Give either net, or all of {listed(names)}; got "
+            f"Give either net, or all of {listed(_ACCOUNTS)}; got "
             f"{listed(given if net is None else ['net', *given])}."
         )
     start, end, natural = (
-        _read(term, like, name, signed=name == names[-1])
-        for name, term in zip(names, terms, strict=True)
+        _read(term, like, name, signed=name == _ACCOUNTS[-1])
+        for name, term in zip(_ACCOUNTS, terms, strict=True)
     )
     return end - start - natural
 
@@ -161,12 +165,10 @@ def _warn_of_zero_reports(out: xr.DataArray, into: xr.DataArray, net: xr.DataArr
     if lost.any():
         at = first_cell(lost)
         left, came, gain = (number(each.sel(at).item()) for each in (out, into, net))
-        warnings.warn(
+        caution(
             f"No factor makes emigration of {left} and immigration of {came} agree with net "
             f"migration of {gain} at {cell(at)} ({counted(int(lost.sum()), 'case')} in all), so "
-            "the least flows with that balance are used. If 0 means no report, make it NaN.",
-            XmigWarning,
-            stacklevel=3,
+            "the least flows with that balance are used. If 0 means no report, make it NaN."
         )
 
 
@@ -180,12 +182,10 @@ def _accounted(
     least = (-net).clip(min=0)
     if (short := both.isnull() & (left < least - 1e-9 * abs(net))).any():
         at = first_cell(short)
-        warnings.warn(
+        caution(
             f"Net migration of {number(net.sel(at).item())} at {cell(at)} would need a negative "
             f"gross flow ({counted(int(short.sum()), 'case')} in all). That flow is set to 0, "
-            "and the opposite one raised to match. If that is too low, give figures for both.",
-            XmigWarning,
-            stacklevel=3,
+            "and the opposite one raised to match. If that is too low, give figures for both."
         )
     left = left.clip(min=least.fillna(0))
     return left, (left + net).fillna(into)

@@ -12,10 +12,11 @@ from xmig._core.labels import PAIR, as_array, diagonal, require_dims
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import cell, listed, quoted, suggestion
 from xmig._core.storage import check_cells, fresh
+from xmig._core.units import check_units
 from xmig._describe import fit_loglinear, migrants
 from xmig._estimate.least_squares import least_squares
 from xmig._estimate.levels import require_level
-from xmig._fitting import Margins, Reconcile, as_margins, fit_offset
+from xmig._fitting import Margins, Reconcile, as_margins, fit_offset, refit
 
 _METHODS = ("hold", "ratios")
 
@@ -174,7 +175,8 @@ def fit_partial(
         guess = _regression(observed, covariates, unknown)["predicted"]
     held = table if method == "hold" else _stayers(table)
     offset = observed.fillna(1.0).where(~unknown, guess)
-    return fit_offset(offset, totals, fixed=held, **options).assign_coords(table.coords)
+    fit = fit_offset if observed is table else refit  # Otherwise the warnings have been given.
+    return fit(fresh(offset), totals, fixed=held, **options).assign_coords(table.coords)
 
 
 def known_cells(flows: xr.DataArray, method: str) -> xr.DataArray:
@@ -197,13 +199,15 @@ def expected_flows(
 ) -> xr.DataArray:
     """Fit quasi-independence to the margins, with the stayers of :func:`known_cells` held."""
     offset = spread_over(table, (~diagonal(table)).astype(np.float64))
-    totals, held = _totals(margins, table), _stayers(table)
-    return fit_offset(offset, totals, fixed=held, reconcile=reconcile, tol=tol, max_iter=max_iter)
+    totals = _totals(margins, table)
+    check_units([(table, "the known cells"), *((total, "the margins") for total in totals)])
+    options: dict[str, Any] = {"reconcile": reconcile, "tol": tol, "max_iter": max_iter}
+    return fit_offset(fresh(offset), totals, fixed=_stayers(table), **options)
 
 
 def _stayers(table: xr.DataArray) -> xr.DataArray | None:
     stayers = table.where(diagonal(table))
-    return stayers if (stayers > 0).any() else None
+    return fresh(stayers) if (stayers > 0).any() else None
 
 
 def _totals(margins: Margins, table: xr.DataArray) -> list[xr.DataArray]:

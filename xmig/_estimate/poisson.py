@@ -14,7 +14,7 @@ from xmig._core.arrays import Floats
 from xmig._core.errors import ConvergenceError, XmigError
 from xmig._core.notation import Term
 from xmig._core.phrases import listed
-from xmig._fitting import fit_offset, margins
+from xmig._fitting import margins, refit
 
 _STEPS = 100
 _LONGEST = 6.0  # The most that a step changes the logarithm of a flow.
@@ -45,7 +45,7 @@ class _Model:
     def fit(self, offset: Floats, tol: float) -> Floats:
         """Fit the factors."""
         table = self.like.copy(deep=False, data=offset.reshape(self.like.shape))
-        return fit_offset(table, self.totals, tol=tol).to_numpy().ravel()
+        return refit(table, self.totals, tol=tol).to_numpy().ravel()
 
     def moved(self, fitted: Floats, change: Floats, tol: float) -> Floats:
         """Refit the factors after a change in the logarithms, which is overwritten."""

@@ -19,6 +19,7 @@ from xmig._core.errors import InconsistentMarginsError, LabelError, XmigError
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR, Labelled, align, require_dims
 from xmig._core.phrases import cell, listed, number, quoted
 from xmig._core.storage import fresh
+from xmig._core.units import check_units
 
 _IF_NAN = "Every flow of the reference region is needed; for fewer, use xmig.fit_partial."
 
@@ -64,6 +65,7 @@ def fit_reference_region(
     own = {dim: known_label(past, dim, region, "region=") for dim in PAIR}
     row = _surveyed(outflows, "the outflows", DESTINATION, past, region)
     column = _surveyed(inflows, "the inflows", ORIGIN, past, region)
+    check_units([(row, "the outflows"), (column, "the inflows")])
     column = align(column, row, "the inflows", "the outflows")
     stayers = _agreed_stayers(_at(row, own), _at(column, own), region)
     summed = past.sum([dim for dim in past.dims if dim not in (*PAIR, *stayers.dims)])

@@ -11,6 +11,7 @@ from xmig._core.errors import XmigError
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal, require_dims
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._core.storage import fresh
+from xmig._core.units import check_units
 from xmig._estimate.partial import expected_flows, known_cells
 from xmig._fitting import Margins, Reconcile, as_margins
 
@@ -102,6 +103,7 @@ def _both(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     require_dims(receiver, PAIR, _RECEIVER)
     require_dims(sender, receiver.dims, _SENDER)
+    check_units([(receiver, _RECEIVER), (sender, _SENDER)])
     received = in_memory(receiver, _RECEIVER, method)
     return received, within(
         in_memory(sender, _SENDER, method), received, _SENDER, "the receivers' table"
@@ -153,7 +155,9 @@ def scale_reports(
     if by not in PAIR:
         raise XmigError(f"Cannot scale by {quoted(by)}. Choose from {listed(PAIR)}.")
     table, totals = known_cells(flows, "scale_reports"), as_margins(margins)
-    expected = expected_flows(table, totals, reconcile=reconcile, tol=tol, max_iter=max_iter)
+    # Reports may be on any scale, but stayers are held as they are.
+    held = table if (table.where(diagonal(table)) > 0).any() else fresh(table)
+    expected = expected_flows(held, totals, reconcile=reconcile, tol=tol, max_iter=max_iter)
     moves, across = ~diagonal(table), ORIGIN if by == DESTINATION else DESTINATION
     target = expected.where(moves & table.notnull() if leave_room else moves).sum(across)
     reported = table.where(moves).sum(across)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xmig._core.cautions import caution
 from xmig._core.errors import InconsistentMarginsError
 from xmig._core.labels import DESTINATION
 from xmig._core.phrases import cell, listed, number
@@ -15,6 +16,14 @@ from xmig._engine.overlap import add_up, follows_from, seen_from, shared_by
 from xmig._fitting.problem import Failures, Problem, problems_with
 
 _EXACT, _FITTED = 1e-13, 1e-12
+_LARGE_CHANGE = 0.05
+_IF_FAR = (
+    "That is more than rounding: check that the margins have the same people, period and unit."
+)
+_IF_NET = (
+    "Net migration among these regions must add up to 0, and this is far from it. If it includes "
+    "moves abroad, take those out, or add a region for the rest of the world."
+)
 _REMEDY = (
     "Correct them, or pass reconcile='first' (earlier margins win) or reconcile='mean' "
     "(they meet halfway)."
@@ -108,6 +117,28 @@ def reconciled(margins: Sequence[Margin], how: str, batch: Axes) -> list[Margin]
     for margin in [*(_means(plain) if how == "mean" else []), *plain]:
         settled.append(_fitted_to(margin, settled, batch))
     return settled[len(settled) - len(plain) :] + list(margins[len(plain) :])
+
+
+def check_changes(problem: Problem, agreed: Sequence[Margin]) -> None:
+    """Warn if reconciling changed a total by more than rounding or a late revision would."""
+    worst, said = _LARGE_CHANGE, None
+    for k, (given, now) in enumerate(zip(problem.margins, agreed, strict=True)):
+        sizes = np.nan_to_num(abs(given.totals))
+        inner = tuple(axis for axis in range(sizes.ndim) if axis not in problem.batch)
+        sizes = np.maximum(sizes, sizes.mean(inner, keepdims=True) / 10)  # Tiny ones are rounded.
+        changes = np.nan_to_num(abs(now.totals - given.totals) / sizes)
+        if changes.max() > worst:
+            at, worst = [*map(int, np.unravel_index(changes.argmax(), sizes.shape))], changes.max()
+            term = problem.terms[k]
+            own = zip(given.axes, term.dims, term.labels, strict=True)
+            where = cell({dim: labels[at[axis]] for axis, dim, labels in own})
+            before, after = (number(round(m.totals.item(*at), 9), 7) for m in (given, now))
+            said = (
+                f"Reconciling changed the {term.name} margin{' at ' + where if where else ''} from "
+                f"{before} to {after}. "
+            ) + (_IF_NET if term.is_net else _IF_FAR)
+    if said is not None:
+        caution(said)
 
 
 def _means(margins: list[Margin]) -> list[Margin]:

@@ -10,12 +10,24 @@ import xarray as xr
 
 from xmig._core.ages import parse_age
 from xmig._core.errors import LabelError
-from xmig._core.labels import AGE, find, labels_of, match_dim, positions, require_labels
+from xmig._core.labels import (
+    AGE,
+    PAIR,
+    REGION,
+    find,
+    labels_of,
+    match_dim,
+    positions,
+    require_labels,
+)
 from xmig._core.phrases import counted, listed, nearest, quoted
 from xmig._core.storage import is_sparse, require_numbers
+from xmig._core.units import persons_in
 from xmig._engine.margin import Ints, Margin
-from xmig._fitting.problem import Term
+from xmig._fitting.problem import COUNTS, MIGRANTS, POPULATIONS, Term
 from xmig._runtime.memory import require_memory
+
+_OF_A_SUMMARY = ("inflow", "outflow")
 
 
 class Frame:
@@ -52,6 +64,11 @@ class Frame:
         names = [*self.dims, *filter(self.groups, self.offset.coords)]
         said = f"The offset has no {quoted(dim)}, which {what} has"
         if_meant = f"If it is a new dimension, add it to the offset with .expand_dims({dim}=[...])."
+        if str(dim).casefold().rstrip("s") == REGION and set(PAIR) & set(self.dims):
+            raise LabelError(
+                f"{said}. Say what these totals are: give outflows as origin=, inflows as "
+                f"destination= or net migration as net=. {if_meant}"
+            )
         if (close := nearest(dim, names)) is not None:
             raise LabelError(f"{said}. Did you mean {quoted(close)}? {if_meant}")
         words = re.split(r"[\W_]+", str(dim).casefold())
@@ -181,7 +198,14 @@ def pose_margin(
         raise LabelError("\n".join(problems))
     totals = frame.on_axes(in_order(numbers_in(array, what), orders), [axes[d] for d in array.dims])
     dims = tuple(sorted(axes, key=axes.__getitem__))
-    term = Term(dims, tuple(labels[dim] for dim in dims), is_float32=array.dtype == np.float32)
+    counts = MIGRANTS if array.name in _OF_A_SUMMARY else array.attrs.get(COUNTS)
+    term = Term(
+        dims,
+        tuple(labels[dim] for dim in dims),
+        is_float32=array.dtype == np.float32,
+        counts=counts if str(counts) in (MIGRANTS, POPULATIONS) else None,
+        persons=persons_in(array),
+    )
     return Margin(totals, tuple(sorted(axes.values())), groups), term
 
 

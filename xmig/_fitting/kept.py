@@ -10,16 +10,15 @@ import pandas as pd
 import xarray as xr
 
 from xmig._core.cautions import caution
-from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, STATUS
+from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR
 from xmig._core.notation import Term
 from xmig._core.phrases import listed
 from xmig._core.storage import is_lazy, is_sparse
 from xmig._engine.margin import Ints
 from xmig._engine.rounding.cells import BYTES_A_CELL, BYTES_A_CELL_AND_MARGIN
 from xmig._engine.rounding.tally import Rank, Watched, whole_slack
+from xmig._fitting.problem import KINDS_OF_PERSON
 from xmig._runtime.memory import memory_limit
-
-_KINDS_OF_PERSON = (AGE, "sex", "gender", STATUS)
 
 
 class Kept(NamedTuple):
@@ -59,7 +58,7 @@ class Kept(NamedTuple):
 def kept_margins(table: xr.DataArray, keep: list[Term]) -> Kept:
     """Choose the margins. A chunked table's values are not looked at."""
     extra = [dim for dim in table.dims if dim not in PAIR]
-    kinds = tuple(dim for dim in extra if str(dim).casefold() in _KINDS_OF_PERSON)
+    kinds = tuple(dim for dim in extra if str(dim).casefold() in KINDS_OF_PERSON)
     others = tuple(dim for dim in extra if dim not in kinds)
     parts = () if is_lazy(table) else _parts_of_whole_totals(table, others)
     apart = tuple(dim for dim in others if dim not in parts and all(dim in term for term in keep))

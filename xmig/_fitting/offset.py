@@ -9,7 +9,8 @@ import xarray as xr
 from xmig._core.errors import XmigError
 from xmig._core.labels import Labelled
 from xmig._fitting.given import Margins
-from xmig._fitting.pose import pose, require_room
+from xmig._fitting.meaning import check_levels, check_periods
+from xmig._fitting.pose import Posed, pose, require_room
 from xmig._fitting.problem import Options, Problem
 from xmig._fitting.results import labelled_flows, labelled_report
 from xmig._fitting.solve import Solution, solve
@@ -72,6 +73,13 @@ def fit_offset(
     LabelError, InconsistentMarginsError, InfeasibleError, ConvergenceError
         Each names the labels at fault. A table that misses a margin is never returned.
 
+    Warns
+    -----
+    XmigWarning
+        If the offset and the constraints seem to count different people, or are in different
+        units where the level matters; if the offset alone has periods; or if reconciling changes a
+        total by more than 5%.
+
     Examples
     --------
     >>> import xmig
@@ -82,7 +90,7 @@ def fit_offset(
     1614
     """
     options = _options(reconcile, tol, max_iter, "raise", report=False)
-    posed = pose(offset, margins, one_way, fixed, net)
+    posed = _checked(pose(offset, margins, one_way, fixed, net), fixed)
     return labelled_flows(posed, _solve(posed.problem, options).table)
 
 
@@ -127,8 +135,29 @@ def ipf(
     array([ True,  True,  True])
     """
     options = _options(reconcile, tol, max_iter, on_failure, report=True)
-    posed = pose(offset, margins, one_way, fixed, net)
+    posed = _checked(pose(offset, margins, one_way, fixed, net), fixed)
     return labelled_report(posed, _solve(posed.problem, options), options)
+
+
+def refit(
+    offset: xr.DataArray,
+    margins: Margins,
+    *,
+    fixed: xr.DataArray | None = None,
+    reconcile: Reconcile = None,
+    tol: float = 1e-8,
+    max_iter: int = 10_000,
+) -> xr.DataArray:
+    """Fit as :func:`fit_offset` does, for a step of a method whose input has had its warnings."""
+    options = _options(reconcile, tol, max_iter, "raise", report=False)._replace(watchful=False)
+    posed = pose(offset, margins, {}, fixed, None)
+    return labelled_flows(posed, _solve(posed.problem, options).table)
+
+
+def _checked(posed: Posed, fixed: xr.DataArray | pd.Series | None) -> Posed:
+    check_periods(posed.problem)
+    check_levels(posed.problem, posed.frame.offset, posed.constraints, fixed)
+    return posed
 
 
 def _options(
@@ -142,7 +171,8 @@ def _options(
         raise XmigError(f"tol is {tol!r}. It is a relative miss, from {_FINEST_TOL:g} to below 1.")
     if not (isinstance(max_iter, Real) and max_iter >= 1 and max_iter % 1 == 0):
         raise XmigError(f"max_iter is {max_iter!r}. Give a whole number, 1 or more.")
-    return Options(reconcile, float(tol), min(int(max_iter), 2**53), on_failure == "mask", report)
+    limits = float(tol), min(int(max_iter), 2**53)
+    return Options(reconcile, *limits, on_failure == "mask", report, watchful=True)
 
 
 def _solve(problem: Problem, options: Options) -> Solution:

@@ -10,6 +10,7 @@ import xarray as xr
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import PAIR, Labelled, require_dims
 from xmig._core.storage import is_sparse, require_numbers, sparse_cells
+from xmig._core.units import persons_in
 from xmig._engine.margin import Cells
 from xmig._fitting.fixed import pose_fixed
 from xmig._fitting.frame import Frame, describe_margin, pose_margin
@@ -74,6 +75,7 @@ def pose(
         terms=terms,
         fixed=None if fixed is None else pose_fixed(frame, fixed),
         batch=tuple(sorted(batch)),
+        persons=persons_in(offset),
     )
     return Posed(problem, frame, given)
 

@@ -9,19 +9,28 @@ import pandas as pd
 import xarray as xr
 
 from xmig._core.errors import XmigError
+from xmig._core.labels import AGE, STATUS
 from xmig._core.phrases import cell, plain
 from xmig._engine.margin import Axes, Cells, Floats, Margin, cells_within, place_of
 
 NET = "net"
+COUNTS, MIGRANTS, POPULATIONS = "counts", "migrants", "migrants and stayers"  # An attribute.
+# Each person is under exactly one label of these, so their sums count persons.
+KINDS_OF_PERSON = (AGE, "sex", "gender", STATUS)
 
 
 class Term(NamedTuple):
-    """A margin's names and labels, one for each axis that it keeps."""
+    """A margin's names and labels, one for each axis that it keeps.
+
+    ``counts`` says whom it counts, if that is known, and ``persons`` how many a 1 stands for.
+    """
 
     dims: tuple[Hashable, ...]
     labels: tuple[pd.Index, ...]
     is_net: bool = False
     is_float32: bool = False
+    counts: str | None = None
+    persons: float = 1.0
 
     @property
     def name(self) -> str:
@@ -30,13 +39,14 @@ class Term(NamedTuple):
 
 
 class Options(NamedTuple):
-    """How to fit, and whether to report on each independent problem."""
+    """How to fit, whether to report on each independent problem, and whether to warn."""
 
     reconcile: str | None
     tol: float
     max_iter: int
     mask: bool
     report: bool
+    watchful: bool
 
 
 @dataclass
@@ -45,7 +55,7 @@ class Problem:
 
     The offset, the margins' totals and the fixed cells may be dask arrays. The offset has length
     one on the axes that only margins have. ``fixed`` is a list of cells, or an array with NaN for
-    those that are free.
+    those that are free. ``persons`` is how many a 1 of the offset stands for.
     """
 
     dims: tuple[Hashable, ...]
@@ -56,6 +66,7 @@ class Problem:
     terms: list[Term]
     fixed: Any
     batch: Axes
+    persons: float = 1.0
 
     @property
     def arrays(self) -> list[Any]:

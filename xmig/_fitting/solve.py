@@ -14,6 +14,7 @@ from xmig._engine.fit import BadCells, Failure, Fit, Task, fit_dense, fit_sparse
 from xmig._engine.margin import Cells, Floats, Margin, cells_within, part_of
 from xmig._engine.rescue.verdict import Conflict
 from xmig._fitting.explain import infeasible, unconverged
+from xmig._fitting.meaning import check_stayers
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.sparse_offset import free_cells, to_sparse
 from xmig._fitting.totals import Totals, prepare
@@ -41,6 +42,8 @@ def solve(problem: Problem, options: Options) -> Solution:
     """Check, fit and diagnose a problem."""
     failures = Failures(options.mask)
     totals = prepare(problem, options, failures)
+    if options.watchful:
+        check_stayers(problem)
     cells = free_cells(problem, totals.fixed) if isinstance(problem.offset, Cells) else None
     task = task_for(problem, totals, options, failures)
     # One margin is one scaling, which is split into problems only to report on them.

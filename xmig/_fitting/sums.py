@@ -11,6 +11,8 @@ from xmig._core.storage import check_cells, fresh, is_lazy, is_sparse, require_n
 from xmig._engine.margin import Cells, Floats, Margin, sum_cells
 from xmig._engine.tiles import places, tiles
 from xmig._fitting.frame import Frame, axis_for_groups
+from xmig._fitting.meaning import who_is_counted
+from xmig._fitting.problem import COUNTS
 from xmig._runtime.memory import require_memory
 
 
@@ -26,6 +28,12 @@ def margins(flows: xr.DataArray, model: Model) -> list[xr.DataArray]:
         ``[("origin", "sex"), "destination"]`` or ``"O:sex, D"``. A name may be that of a
         coordinate that groups labels, such as ``age_band``. Dimensions that a term does not name
         are summed over.
+
+    Returns
+    -------
+    list of xarray.DataArray
+        Each keeps the table's ``units``. Its attribute ``counts`` says ``"migrants"`` or
+        ``"migrants and stayers"`` if the diagonal shows which, so that a fit can check its offset.
 
     Examples
     --------
@@ -44,8 +52,9 @@ def margins(flows: xr.DataArray, model: Model) -> list[xr.DataArray]:
         check_cells(flows, "the table")
     groupings = [name for name, c in flows.coords.items() if c.ndim and name not in flows.dims]
     terms = parse_model(model, [*flows.dims, *groupings])
-    units = flows.attrs.get("units")
-    return [fresh(_margin(flows, term).rename(term_name(term)), units=units) for term in terms]
+    sums = [_margin(flows, term).rename(term_name(term)) for term in terms]
+    attrs = {"units": flows.attrs.get("units"), COUNTS: who_is_counted(flows, sums[0])}
+    return [fresh(margin, **attrs) for margin in sums]
 
 
 def _margin(flows: xr.DataArray, term: Term) -> xr.DataArray:

@@ -1,17 +1,23 @@
 """From the margins as given to those that the engine fits."""
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from xmig._core.errors import XmigError, XmigWarning
+from xmig._core.cautions import caution
+from xmig._core.errors import XmigError
 from xmig._core.storage import check_cells
 from xmig._engine.margin import Cells, Margin
 from xmig._engine.overlap import add_up, follows_from
-from xmig._fitting.agreement import balanced_net, check_agreement, largest_gap, reconciled
+from xmig._fitting.agreement import (
+    balanced_net,
+    check_agreement,
+    check_changes,
+    largest_gap,
+    reconciled,
+)
 from xmig._fitting.fixed import fixed_cells, less_fixed
 from xmig._fitting.problem import Failures, Options, Problem, problems_with
 
@@ -57,6 +63,8 @@ def prepare(problem: Problem, options: Options, failures: Failures) -> Totals:
             checked = replace(problem, margins=margins)
             margins = _agreed(checked, options, allowed, bool(rounding), failures)
             gap = largest_gap(margins)
+            if options.reconcile and options.watchful:
+                check_changes(checked, margins)
         free, held = margins, [0.0] * len(margins)
         if fixed is not None:
             free, held = less_fixed(replace(problem, margins=margins), fixed, allowed, failures)
@@ -100,12 +108,10 @@ def _warn_if_unknown(problem: Problem, k: int) -> None:
         if not blank or all(unknown.shape[axis] == 1 for axis in inner):
             return
         where = problem.constraints_within(problem.place(blank[0])).prefix()
-    warnings.warn(
+    caution(
         f"{where}Every total of the {problem.terms[k].name} margin is unknown (NaN), so it "
         "constrains nothing. If they are sums over suppressed cells, first fill those with "
-        ".fillna(0).",
-        XmigWarning,
-        stacklevel=7,
+        ".fillna(0)."
     )
 
 

@@ -17,7 +17,7 @@ from xmig._core.storage import fresh
 from xmig._core.structural_zeros import StructuralZeros
 from xmig._describe import goodness_of_fit
 from xmig._estimate import gravity_pattern
-from xmig._fitting import fit_offset, margins
+from xmig._fitting import margins, refit
 from xmig._history.offset import Amount, Choices, learn
 from xmig._history.past import Past, as_past, possible_cells, stayer_cells
 
@@ -150,7 +150,7 @@ def _scores(
         try:
             if offset is not None:
                 table = observed.copy(data=offset * counted)
-                fitted, reason = fit_offset(table, totals, tol=tol, max_iter=max_iter), ""
+                fitted, reason = refit(table, totals, tol=tol, max_iter=max_iter), ""
         except (InfeasibleError, ConvergenceError) as error:
             reason = f"{type(error).__name__}: {error}"
         row = goodness_of_fit(observed, fitted).assign(reason=np.array(reason, object))

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from xmig._core.arrays import Floats, Mask
-from xmig._fitting import fit_offset, margins
+from xmig._fitting import margins, refit
 
 TRACE = 1e-6
 
@@ -45,7 +45,7 @@ def at_levels_of(pattern: Floats, counts: Floats, weights: Floats, unit: float) 
     totals = margins(target, [(target.dims[0], dim) for dim in target.dims[1:]])
     # Large tables have near-isolated regions, whose last digits are slow to come and of no use.
     tol = 1e-3 if pattern.size > 2**20 else 1e-6
-    return ratio(fit_offset(xr.DataArray(seen), totals, tol=tol).to_numpy(), weights)
+    return ratio(refit(xr.DataArray(seen), totals, tol=tol).to_numpy(), weights)
 
 
 def informative(counts: Floats, known: Mask) -> Mask:

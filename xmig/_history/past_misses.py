@@ -8,7 +8,7 @@ import xarray as xr
 
 from xmig._core.arrays import Floats, Mask
 from xmig._core.labels import align
-from xmig._fitting import fit_offset, margins
+from xmig._fitting import margins, refit
 from xmig._history.backtest import has_migrants, observed_at
 from xmig._history.noise import counting_unit
 from xmig._history.offset import Choices, learn
@@ -58,15 +58,15 @@ def past_spread(past: Past, choices: Choices, totals: list[xr.DataArray]) -> Spr
     observed = np.stack(tables)
     known = [_margin_like(total, like, observed, past.tables.dims[0]) for total in totals]
 
-    def refit(copies: Floats) -> Floats:
+    def fitted(copies: Floats) -> Floats:
         cases = {_CASE: np.arange(len(copies)) % len(observed)}
         each = [total.isel(cases) for total in known]
-        return fit_offset(_stacked(like, copies), each, tol=_TOL).to_numpy()
+        return refit(_stacked(like, copies), each, tol=_TOL).to_numpy()
 
-    estimates = refit(np.stack(offsets))
+    estimates = fitted(np.stack(offsets))
     sources = _sources(like, possible, stayer_cells(past, possible), known)
     least = min(counting_unit(observed[:, possible]), float(np.median(estimates[observed > 0])))
-    sources = learn_spread(estimates, observed, sources, refit, least)
+    sources = learn_spread(estimates, observed, sources, fitted, least)
     constraints = sum(int((total > 0).sum()) - len(observed) for total in known) + len(observed)
     free = max(int(np.count_nonzero(estimates)) - constraints, 1) if sources else 0
     return Spread(sources, len(observed), free)

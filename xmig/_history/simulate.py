@@ -1,6 +1,5 @@
 """Random tables that meet the margins, as spread out as past estimates were wrong."""
 
-import warnings
 from collections.abc import Hashable
 from numbers import Integral, Real
 
@@ -8,13 +7,15 @@ import numpy as np
 import xarray as xr
 
 from xmig._core.arrays import Floats
+from xmig._core.cautions import caution
 from xmig._core.covariates import Covariates
-from xmig._core.errors import LabelError, XmigError, XmigWarning
+from xmig._core.errors import LabelError, XmigError
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import counted, quoted
 from xmig._core.storage import fresh
 from xmig._core.structural_zeros import StructuralZeros
-from xmig._fitting import Margins, Reconcile, as_margins, fit_offset
+from xmig._core.units import check_units
+from xmig._fitting import Margins, Reconcile, as_margins, fit_offset, refit
 from xmig._fitting import margins as margins_of
 from xmig._history.offset import Amount, Choices, learn
 from xmig._history.past import Past, as_past
@@ -99,6 +100,7 @@ def simulate(
     choices = Choices(pooling, shrinkage, covariates, structural_zeros)
     totals = [total.compute() for total in as_margins(margins)]
     _warn_of_hindsight(past, totals)
+    check_units([(flows, "the past tables"), *((total, "the margins") for total in totals)])
     offset = learn(past, choices)
     estimate = fit_offset(offset, totals, reconcile=reconcile, tol=tol, max_iter=max_iter)
     _check_room(estimate, draws)
@@ -124,11 +126,9 @@ def _warn_of_hindsight(past: Past, totals: list[xr.DataArray]) -> None:
     dim = past.tables.dims[0]
     asked = [label for total in totals if dim in total.coords for label in total[dim].values.flat]
     if seen := list(past.periods[past.periods.isin(asked)]):
-        warnings.warn(
+        caution(
             f"The margins are for {dim} {quoted(seen[0])}, whose own table is among the past ones, "
-            "so the draws will look better than they are. Leave it out with .drop_sel().",
-            XmigWarning,
-            stacklevel=3,
+            "so the draws will look better than they are. Leave it out with .drop_sel()."
         )
 
 
@@ -149,12 +149,10 @@ def _learned(
             "real flows vary more)."
         )
     if 0 < spread.errors < _FEW:
-        warnings.warn(
+        caution(
             f"The spread rests on about {counted(round(spread.errors), 'independent error')} in "
             f"{counted(spread.backtests, 'back-test')}, so the intervals are rough; they are "
-            "widened to allow for that. Add periods, or give dispersion=.",
-            XmigWarning,
-            stacklevel=3,
+            "widened to allow for that. Add periods, or give dispersion=."
         )
     return spread
 
@@ -199,7 +197,7 @@ def _meet(
     labels = {DRAW: np.arange(len(tables))}
     each = [total.expand_dims(labels) for total in totals]
     offset = estimate.expand_dims(labels).copy(deep=False, data=tables)
-    fitted = fit_offset(offset, each, reconcile=reconcile, tol=tol / 2, max_iter=max_iter).data
+    fitted = refit(offset, each, reconcile=reconcile, tol=tol / 2, max_iter=max_iter).data
     tables[:] = np.where(fitted < estimate.to_numpy() * tol / 4, 0.0, fitted)  # Mere traces.
 
 

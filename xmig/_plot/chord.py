@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from xmig._core.arrays import Floats
+from xmig._core.cautions import caution
 from xmig._core.checked import known_label
 from xmig._core.errors import XmigError
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal
@@ -127,6 +128,11 @@ def chord(
 def _system(flows: xr.DataArray, regions: Any) -> tuple[_System, list[str]]:
     table, notes = tables.reduced(flows, PAIR, skipna=True)
     table = storage.loaded(table)
+    if table.size == flows.size and tables.holds_rates(flows) and abs(table.sum() - 1) > 1e-6:
+        caution(
+            "The table holds rates or shares, and an arc adds up those of several origins, so its "
+            "length means little. Multiply by the population, or use plot.matrix."
+        )
     if (table.where(diagonal(table), 0) > 0).any():
         notes.append("Stayers are left out.")
     if unknown := storage.count_unknown(migrants(flows)):

@@ -13,6 +13,7 @@ from xmig._core.checked import spread_over
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import PAIR, align, require_dims
 from xmig._core.phrases import counted, listed
+from xmig._core.units import check_units
 from xmig._describe import goodness_of_fit
 from xmig._plot import lettering, storage, tables
 from xmig._plot.canvas import COLOURS, GREY, Canvas, Plot, points, round_ticks
@@ -131,6 +132,7 @@ def _tables(
     shown = [dim for dim in observed.dims if dim in PAIR or observed.sizes[dim] > 1]
     if not shown:
         require_dims(observed, PAIR, _OBSERVED)
+    check_units([(observed, _OBSERVED), (other, _ESTIMATE)])
     table, notes = tables.reduced(observed, shown, _OBSERVED)
     estimate, _ = tables.reduced(align(other, observed, _ESTIMATE, _OBSERVED), shown, _ESTIMATE)
     if further := [dim for dim in shown if dim not in PAIR]:

@@ -15,6 +15,7 @@ from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, diagonal, require_
 from xmig._core.notation import term_name
 from xmig._core.phrases import counted
 from xmig._core.storage import check_cells
+from xmig._core.units import is_marked_relative
 from xmig._describe import IF_NAN
 from xmig._plot import storage, tables
 from xmig._plot.ages import AgeAxis, age_axis, require_line_dim, split
@@ -29,7 +30,7 @@ from xmig._plot.canvas import (
     plain_frame,
     require_few,
 )
-from xmig._plot.lettering import RELATIVE_UNITS, TEXT, Place
+from xmig._plot.lettering import TEXT, Place
 from xmig._runtime.extras import require
 
 if TYPE_CHECKING:
@@ -129,10 +130,10 @@ def _margins(
     flows: xr.DataArray, ends: tuple[Hashable, ...], by: Hashable | None
 ) -> tuple[dict[Hashable, xr.DataArray], list[str]]:
     """Return migrants by age alone, by origin and age, and by destination and age."""
-    if flows.attrs.get("units") in RELATIVE_UNITS:
+    if tables.holds_rates(flows) if ends else is_marked_relative(flows):
         raise XmigError(
-            "The table's units say that it holds rates or shares, but components need numbers of "
-            "migrants. Multiply by the population, or correct .attrs['units']."
+            "The table holds rates or shares, by its units, its name or its size, but components "
+            "need numbers of migrants. Multiply by the population, or correct .attrs['units']."
         )
     table, notes = tables.reduced(flows, (*ends, AGE, *([] if by is None else [by])))
     if len(ends) == 2:

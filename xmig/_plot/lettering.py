@@ -13,13 +13,13 @@ import xarray as xr
 
 from xmig._core.labels import AGE, PAIR
 from xmig._core.phrases import plain
+from xmig._core.units import is_marked_relative, looks_relative, unit_of
 
 Place = Mapping[Hashable, Any]
 
 # Sizes of type, in points.
 TITLE, TEXT, SMALL, SMALLEST = 12.0, 9.5, 8.5, 6.5
 LEADING = 1.25
-RELATIVE_UNITS = ("1", "percent", "%")
 
 
 def spelt(label: Any) -> str:
@@ -131,7 +131,11 @@ def tick(value: float, _position: float | None = None) -> str:
 def quantity(table: xr.DataArray, noun: str = "Migrants") -> str:
     """Say what the cells measure, with their units: ``Migrants (thousands of persons)``."""
     units = str(table.attrs.get("units", ""))
-    if units in RELATIVE_UNITS:
+    unit = unit_of(table)
+    if is_marked_relative(table):
         noun = str(table.name or "value").replace("_", " ").capitalize()
+        units = units if unit is None or unit.relative else ""  # Left by the numerator.
+    elif noun.startswith("Migrants") and unit is None and looks_relative(table):
+        noun = "Rate or share"
     noun = spelt(table.attrs.get("long_name", noun))
     return noun if units in ("", "1") else f"{noun} ({spelt(units)})"

@@ -13,6 +13,7 @@ from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, PAIR, align, require_dims
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import listed, quoted
+from xmig._core.units import check_units
 from xmig._plot import storage, tables
 from xmig._plot.ages import age_axis, require_line_dim, split
 from xmig._plot.canvas import INK, Canvas, Panels, Plot, line_styles, require_few
@@ -180,6 +181,7 @@ def _estimates(
         if name == label:
             raise XmigError(f"Both the table and an estimate are called {name!r}. Rename one.")
         require_dims(estimate, (*ends, AGE), what)
+        check_units([(flows, _OBSERVED), (estimate, what)])
         matched = align(estimate, flows, what, _OBSERVED)
         found[name] = tables.reduced(matched, (*ends, AGE), what).table
         _require_same_people(flows, _OBSERVED, matched, what)

@@ -9,17 +9,18 @@ import numpy as np
 import xarray as xr
 
 from xmig._core.ages import parse_age
+from xmig._core.cautions import caution
 from xmig._core.checked import checked
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, MIGRANT, PAIR, STATUS, diagonal, labels_of, require_dims
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._core.storage import check_cells
-from xmig._plot.lettering import RELATIVE_UNITS, joined, place, spelt
+from xmig._core.units import is_marked_relative, looks_relative, unit_of
+from xmig._fitting import KINDS_OF_PERSON
+from xmig._plot.lettering import joined, place, spelt
 from xmig._plot.storage import margin
 from xmig._schedules import group_grid, require_disjoint
 
-# Each person is under exactly one label of these, so their sums count persons.
-_ADDITIVE = (AGE, "sex", "gender", STATUS)
 _TOTALS = {"t", "total", "all", "all ages", "both", "both sexes", "persons", "all persons"}
 
 
@@ -45,16 +46,30 @@ def reduced(
         check_cells(table, what, signed=True)
     for dim in table.dims:
         labels_of(table, dim, what)
-    additive = additive and table.attrs.get("units") not in RELATIVE_UNITS
-    table = table.astype(float) if signed else checked(table, what)
+    given, table = table, table.astype(float) if signed else checked(table, what)
     others = [dim for dim in table.dims if dim not in shown]
     summed = [dim for dim in others if table.sizes[dim] > 1]
+    additive = additive and not (summed and holds_rates(given, what))
     for dim in summed:
         _require_additive(table, dim, what, additive)
     labels = table.coords.to_dataset()
     labels = labels.squeeze([dim for dim in others if dim not in summed and dim in labels.dims])
     notes = [selection(labels), f"Summed over {joined(summed)}." if summed else ""]
     return Reduced(margin(table, shown, skipna=skipna), notes)
+
+
+def holds_rates(table: xr.DataArray, what: str = "the table") -> bool:
+    """Tell whether a table that is about to be summed holds rates or shares; warn if in doubt."""
+    if is_marked_relative(table):
+        return True
+    if not looks_relative(table):
+        return False
+    if unit_of(table) is not None:
+        caution(
+            f"No cell of {what} is above 1, but it is added up, since its units are "
+            f"{table.attrs['units']!r}. If it holds rates or shares, use .assign_attrs(units='1')."
+        )
+    return unit_of(table) is None
 
 
 def selection(table: xr.Dataset) -> str:
@@ -82,14 +97,15 @@ def _require_additive(table: xr.DataArray, dim: Hashable, what: str, additive: b
     if not additive:
         raise LabelError(
             f"This plot cannot show {quoted(dim)} ({listed(labels, 3)}), and {what} holds ratios "
-            f"or rates, which do not add up. {choose}."
+            f"or rates, which do not add up. {choose}; or, if they are counts, use "
+            f".sum({quoted(dim)})."
         )
     if dim == STATUS and not set(PAIR) <= set(table.dims):
         raise LabelError(
             f"A sum over status would mix stayers with the migrants in {what}. Choose the latter "
             f"with .sel(status={quoted(MIGRANT)})."
         )
-    if str(dim).casefold() not in _ADDITIVE:
+    if str(dim).casefold() not in KINDS_OF_PERSON:
         raise LabelError(
             f"This plot cannot show {quoted(dim)} ({listed(labels, 3)}) in {what}, and sums only "
             f"over age, sex and status unasked. {choose}, or add them up with .sum({quoted(dim)})."

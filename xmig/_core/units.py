@@ -1,0 +1,117 @@
+"""What a table's numbers are: persons, thousands, or rates and shares.
+
+xarray keeps attributes through arithmetic, so ``1000 * table`` may still say "thousands". Units are
+therefore checked and never converted.
+"""
+
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xmig._core.cautions import caution
+from xmig._core.phrases import number
+from xmig._core.storage import is_sparse, sparse_cells
+
+
+class Unit(NamedTuple):
+    """How many persons a 1 stands for; or, if it is relative, what part of a whole."""
+
+    size: float
+    relative: bool = False
+
+
+_RATE = (
+    r"rates?|shares?|proportions?|fractions?|ratios?|probabilit(?:y|ies)|per ?cent(?:age)?s?|pct"
+)
+_UNITS = [
+    (re.compile(pattern), unit)
+    for pattern, unit in [
+        (r"%|\bper ?(?:cent|100\b(?!.000)|hundred$)|\bpc\b|\bpct\b", Unit(1e-2, True)),
+        (r"‰|(?:\bper|/) ?(?:mille?\b|thousand|1.?000\b)", Unit(1e-3, True)),
+        (r"(?:\bper|/) ?100.?000\b", Unit(1e-5, True)),
+        (r"(?:\bper|/) ?(?:person|head|capita|inhabitant|resident)", Unit(1, True)),
+        (rf"^1(?: ?/ ?(?:year|yr))?$|^per year$|\b(?:{_RATE})\b", Unit(1, True)),
+        (r"\bmillions?\b|\b1.?000.?000\b|\b1e6\b|\bmio\b", Unit(1e6)),
+        (r"thousand|\b1.?000s?\b|(?<![\d,. ])000s?\b|^000s?\b|\b1e3\b|\bths\b|^k\b", Unit(1e3)),
+        (r"\bmilliers\b|\bmiles\b|\btausend|\bmigliaia\b", Unit(1e3)),
+        (r"\bhundreds\b", Unit(1e2)),
+        (r"^(?:number of )?(?:persons?|people|individuals|migrants|mov(?:er|e)s)\b", Unit(1)),
+        (r"^(?:number|counts?|nr|personnes|personas|personen)$", Unit(1)),
+    ]
+]
+
+
+def unit_of(table: Any) -> Unit | None:
+    """Return what a table's ``units`` attribute says, if it has one that is understood."""
+    text = table.attrs.get("units") if isinstance(table, xr.DataArray) else None
+    return _parsed(text) if isinstance(text, str) else None
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> Unit | None:
+    words = text.casefold().replace("_", " ").strip()
+    return next((unit for pattern, unit in _UNITS if pattern.search(words)), None)
+
+
+def persons_in(table: xr.DataArray) -> float:
+    """Return how many persons a 1 stands for; one, unless the units say otherwise."""
+    unit = unit_of(table)
+    return 1.0 if unit is None or unit.relative else unit.size
+
+
+def check_units(named: Iterable[tuple[Any, str]]) -> None:
+    """Warn if tables that are about to be taken as in one unit say that they are not."""
+    known = [(table, what, unit) for table, what in named if (unit := unit_of(table))]
+    for (one, first, a), (other, second, b) in combinations(known, 2):
+        if a != b:
+            small, large = (first, second) if a.size < b.size else (second, first)
+            remedy = (
+                f"Multiply {large} by {number(max(a.size, b.size) / min(a.size, b.size))} to "
+                f"match {small}"
+                if a.relative == b.relative
+                else "Multiply the rates or shares by their population"
+            )
+            caution(
+                f"The units of {first} are {one.attrs['units']!r} and those of {second} "
+                f"{other.attrs['units']!r}, but their numbers are used as they stand. {remedy}, "
+                "and use .assign_attrs(units=...), since arithmetic leaves the attribute as it is."
+            )
+            return
+
+
+def expect_persons(table: xr.DataArray, statistics: str) -> None:
+    """Warn that statistics are wrong for a table that is not in persons."""
+    unit = unit_of(table)
+    if unit is None or unit == Unit(1):
+        return
+    if unit.relative or (table.to_numpy() % unit.size > 0).any():  # Else it was multiplied.
+        by = "the population" if unit.relative else number(unit.size)
+        caution(
+            f"The table's units are {table.attrs['units']!r}, but {statistics} hold only for "
+            f"counts of persons. Multiply it by {by}, and use .assign_attrs(units='persons')."
+        )
+
+
+def is_marked_relative(table: xr.DataArray) -> bool:
+    """Tell whether a table's units or names say that it holds rates or shares."""
+    names = f"{table.name} {table.attrs.get('long_name')}".casefold().replace("_", " ")
+    unit = unit_of(table)
+    return bool((unit and unit.relative) or re.search(rf"\b(?:{_RATE})\b", names))
+
+
+def looks_relative(table: xr.DataArray) -> bool:
+    """Tell whether no number is above 1, unless they are a whole count that is thinly spread."""
+    values = sparse_cells(table, "the table").data if is_sparse(table) else table.data
+    if not values.size or (abs(values) > 1).any() or not (values % 1 > 0).any():
+        return False
+    total = float(np.nansum(values))
+    if abs(total - round(total)) > 1e-7 * abs(total):
+        return True
+    counts = range(1, table.ndim + 1)
+    sums = (table.variable.sum(dims) for n in counts for dims in combinations(table.dims, n))
+    return any(np.isin(own.to_numpy().round(6), (0, 1)).all() for own in sums)

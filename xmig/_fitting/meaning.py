@@ -1,0 +1,195 @@
+"""Signs that an offset and its constraints do not count the same thing.
+
+A fit meets its margins whatever they mean, so nothing later would show the slip. Each check needs
+evidence: an offset may well be on another scale, as ones, a sample or an old census are.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xmig._core.cautions import caution
+from xmig._core.labels import PAIR, STATUS
+from xmig._core.periods import PERIOD
+from xmig._core.phrases import listed, number, quoted
+from xmig._core.storage import is_lazy, is_sparse
+from xmig._core.units import check_units, unit_of
+from xmig._engine.margin import Cells, Margin
+from xmig._fitting.problem import KINDS_OF_PERSON, MIGRANTS, POPULATIONS, Problem
+
+_TIMES = (PERIOD, "year", "time", "date", "census")
+
+
+def check_levels(
+    problem: Problem, offset: xr.DataArray, constraints: list[xr.DataArray], fixed: Any
+) -> None:
+    """Warn of units that differ where the level matters. No value of a chunked array is read."""
+    pairs = zip(constraints, problem.terms, strict=True)
+    named = [(array, f"the {term.name} margin") for array, term in pairs]
+    named.append((fixed, "the fixed cells"))
+    unit = unit_of(offset)
+    if unit is None or any(map(_sets_the_level, problem.margins)):
+        return check_units(named)
+    check_units([(offset, "the offset"), *named])
+    if unit.size > 1 and not (problem.is_lazy or any(map(unit_of, constraints))):
+        given = max(float(np.nansum(abs(margin.totals))) for margin in problem.margins)
+        if given > 20 * (whole := _sum(problem.offset)) * _repeats(problem):
+            caution(
+                f"No margin is complete, so the offset sets the level. It holds {number(whole, 6)} "
+                f"{offset.attrs['units']}, and the totals are as large as {number(given, 6)}. If "
+                f"they are persons, multiply the offset by {number(unit.size)}."
+            )
+    return None
+
+
+def _sets_the_level(margin: Margin) -> bool:
+    lazy = hasattr(margin.totals, "dask")
+    return margin.leaving is None and (lazy or not np.isnan(margin.totals.min()))
+
+
+def check_periods(problem: Problem) -> None:
+    """Warn of periods that the offset has and no constraint does."""
+    for axis, dim in enumerate(problem.dims):
+        if str(dim).casefold() in _TIMES and problem.shape[axis] > 1 and not _on(problem, {axis}):
+            caution(
+                f"The offset is by {quoted(dim)} ({listed(problem.labels[axis], 3)}) and no margin "
+                f"is, so each total is shared among all of them. Select one {dim} of the offset, "
+                f"or give the margins by {dim} too."
+            )
+
+
+def _on(problem: Problem, axes: set[int]) -> bool:
+    """Tell whether some margin varies along all of these axes; net migration aside, for a pair."""
+    return any(
+        axes <= margin.plain_axes | margin.grouped_axes and (len(axes) < 2 or not margin.leaving)
+        for margin in problem.margins
+    )
+
+
+def who_is_counted(table: xr.DataArray, margin: xr.DataArray) -> str | None:
+    """Return whether a table in memory, which has this margin, plainly has stayers or has none."""
+    if not set(PAIR) <= set(table.dims) or is_lazy(table):
+        return None
+    cells = Cells(tuple(table.data.coords), table.data.data) if is_sparse(table) else table.data
+    axes, labels = table.get_axis_num(PAIR), [table.get_index(dim) for dim in PAIR]
+    stayers, whole = _diagonal_sum(cells, axes, labels), _sum(margin.data)
+    if stayers == 0 < whole:
+        return MIGRANTS
+    return POPULATIONS if _stand_out(stayers, whole, labels) else None
+
+
+def check_stayers(problem: Problem) -> None:
+    """Warn of totals of migrants on an offset with stayers, and of populations on one without."""
+    if not set(PAIR) <= set(problem.dims):
+        return
+    axes = [problem.dims.index(dim) for dim in PAIR]
+    labels = [problem.labels[axis] for axis in axes]
+    plain = [k for k, margin in enumerate(problem.margins) if margin.leaving is None]
+    if not plain or _on(problem, set(axes)) or any(STATUS in t.dims for t in problem.terms):
+        return
+    stayers = _diagonal_sum(problem.offset, axes, labels)
+    if (held := _fixed_stayers(problem, axes, labels)) is not None:
+        stayers = math.nan if held else 0.0
+    marks = {problem.terms[k].counts for k in plain} - {None}
+    if not (stayers > 0 or (stayers == 0 and marks == {POPULATIONS})):
+        return
+    totals = _sizes_of_totals(problem, plain)
+    suspect = marks == {MIGRANTS} or (not marks and stayers > 1.2 * min(totals))
+    if stayers and not suspect:
+        return
+    whole = _sum(problem.offset)
+    if not 0 < whole < math.inf or any(1 / 1.5 < total / whole < 1.5 for total in totals):
+        return
+    if not stayers:
+        caution(
+            "The margins were taken from a table with stayers, but the offset's diagonal is empty, "
+            "so every stayer is fitted as a migrant. Take them from xmig.migrants(table), or use "
+            "an offset with stayers."
+        )
+        return
+    moved = whole - stayers
+    near = any(moved / 2 < total < 2 * moved and stayers > 1.2 * total for total in totals)
+    # In a toy table, a large diagonal may be chance.
+    plain_to_see = whole * problem.persons > 1000 or (
+        min(map(len, labels)) > 2
+        and stayers > 4 * moved
+        and _all_stay(problem, axes, labels, moved)
+    )
+    if _stand_out(stayers, whole, labels) and (marks or (near and plain_to_see)):
+        why = (
+            "were taken from a table of migrants"
+            if marks
+            else f"look like totals of migrants, of whom the offset has {number(moved, 7)}"
+        )
+        caution(
+            f"The margins {why}, but {stayers / whole:.0%} of the offset are stayers, so about as "
+            "many of them are put on the diagonal. Leave the stayers out with "
+            "xmig.migrants(offset), or give totals of populations."
+        )
+
+
+def _all_stay(problem: Problem, axes: list[int], labels: list[pd.Index], moved: float) -> bool:
+    """Tell whether every cell of the diagonal is above a region's mean outflow."""
+    values = _diagonal(problem.offset, axes, labels)
+    return values.size >= min(map(len, labels)) and bool(values.min() > moved / values.size)
+
+
+def _sizes_of_totals(problem: Problem, plain: list[int]) -> list[float]:
+    """Return what the margins add up to for one offset: as they stand, and in its units."""
+    k = min(plain, key=lambda k: not _sets_the_level(problem.margins[k]))
+    totals = problem.margins[k].totals
+    total = _sum(totals) if _sets_the_level(problem.margins[k]) else math.nan
+    if math.isnan(total) and (known := totals[~np.isnan(totals)]).size:
+        total = float(known.mean()) * totals.size
+    total /= _repeats(problem)
+    return [total, total * problem.terms[k].persons / problem.persons]
+
+
+def _repeats(problem: Problem) -> int:
+    """Return how many tables, such as periods, are fitted from the one offset."""
+    offset = problem.offset
+    own = problem.shape[: len(offset.at)] if isinstance(offset, Cells) else offset.shape
+    lacking = [axis for axis in range(len(problem.shape)) if own[axis : axis + 1] in ((), (1,))]
+    apart = [a for a in lacking if str(problem.dims[a]).casefold() not in KINDS_OF_PERSON]
+    return math.prod(problem.shape[axis] for axis in apart if axis in problem.batch)
+
+
+def _fixed_stayers(problem: Problem, axes: list[int], labels: list[pd.Index]) -> float | None:
+    """Return the people in the fixed cells of the diagonal, or None if it has no such cell."""
+    if problem.fixed is None:
+        return None
+    values = _diagonal(problem.fixed, axes, labels)
+    return None if np.isnan(values).all() else _sum(values)
+
+
+def _stand_out(stayers: float, whole: float, labels: list[pd.Index]) -> bool:
+    """Tell whether the diagonal holds a good part of all, and far more than as many other cells."""
+    return stayers > max(whole / 10, 3 * (whole - stayers) / max(*map(len, labels), 2))
+
+
+def _diagonal_sum(cells: Any, axes: Any, labels: list[pd.Index]) -> float:
+    """Return the known stayers; NaN if no origin is also a destination."""
+    values = _diagonal(cells, axes, labels)
+    return _sum(values) if values.size or labels[0].isin(labels[1]).any() else math.nan
+
+
+def _diagonal(cells: Any, axes: Any, labels: list[pd.Index]) -> Any:
+    """Return the cells whose origin and destination have the same label."""
+    same = labels[0].equals(labels[1])
+    if same and not isinstance(cells, Cells):
+        return np.diagonal(cells, 0, *axes)
+    own = np.arange(len(labels[0])) if same else labels[1].get_indexer(labels[0])
+    if isinstance(cells, Cells):
+        return cells.values[own[cells.at[axes[0]]] == cells.at[axes[1]]]
+    pairs = np.moveaxis(cells, axes, (0, 1))
+    return getattr(pairs, "vindex", pairs)[np.flatnonzero(own >= 0), own[own >= 0]]
+
+
+@np.errstate(over="ignore")
+def _sum(cells: Any) -> float:
+    values = cells.values if isinstance(cells, Cells) else cells
+    total = float(values.sum(dtype=float))
+    return float(np.nansum(values)) if math.isnan(total) else total
