@@ -46,7 +46,7 @@ def test_arcs_and_components_of_rates():
     with pytest.warns(xmig.XmigWarning, match="an arc adds up"):
         xmig.plot.chord(FLOWS / 170)
     with pytest.raises(xmig.XmigError, match="holds rates or shares"):
-        xmig.plot.age_components(FLOWS / 170 * RATES.sel(sex="f"))
+        xmig.plot.components(FLOWS / 170 * RATES.sel(sex="f"))
 
 
 def test_a_comparison_in_two_units():
