@@ -31,7 +31,7 @@ from xmig._core.ages import age_order, age_spans, parse_age
         ("5 bis unter 10 Jahre", (5, 10, True)),
         ("5 to under 10", (5, 10, True)),
         ("[5,10)", (5, 10, True)),
-        ("(5.0, 10.0]", (5, 10, True)),
+        ("(5.0, 10.0]", (6, 11, True)),
         ("[85,Inf)", (85, math.inf, True)),
         ("85-", (85, math.inf, True)),
     ],

@@ -10,13 +10,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from xmig._core.ages import age_spans, age_text
 from xmig._core.arrays import Floats
 from xmig._core.checked import first_cell, first_place, in_memory, require_no_slip, spread_over
 from xmig._core.errors import ConvergenceError, XmigError, XmigWarning
 from xmig._core.labels import AGE, Labelled, align
 from xmig._core.phrases import counted, number
+from xmig._core.scales import unit_of
 from xmig._core.storage import fresh
-from xmig._schedules.grid import age_grid, ages_of, by_age, require_disjoint
+from xmig._schedules.grid import age_grid, ages_of, by_age, doubt_wide_steps, require_disjoint
 from xmig._schedules.limits import Bounds, limits, starts
 from xmig._schedules.parameters import LEVELS, NAMES, Parameters, Value, family_names
 
@@ -62,7 +64,7 @@ def fit_schedule(
     start
         Parameters from which to try one descent more; the better optimum is kept.
     width, max_age
-        As in :func:`rogers_castro`.
+        As in :func:`rogers_castro`. Give ``width=5`` if 0, 5, 10 stand for five-year groups.
     max_iter
         The most steps in the last descent.
     on_failure
@@ -106,26 +108,55 @@ def fit_schedule(
     rates, weights = _rates_and_weights(table, population)
     grid = age_grid(rates.get_index(AGE), width, max_age)
     require_disjoint(grid, "the observed schedules")
+    if (
+        width is None
+        and not (grid.upper > grid.lower).any()
+        and (population is not None or _are_counts(table))
+    ):
+        doubt_wide_steps(grid.labels, grid.years(), "exact ages, though the values are counts")
     like = rates.isel({AGE: 0}, drop=True)
     low, high = limits(bounds, fixed, names, like)
     y = rates.to_numpy().reshape(like.size, -1)
     reasons = _obstacles(y, (low < high)[:, [NAMES.index(name) for name in names]].sum(axis=1))
     _report(reasons, like, on_failure)
-    given = (np.nan_to_num(y), weights.reshape(y.shape), low, high, starts(start, names, like))
+    weights = weights.reshape(y.shape)
+    unit, weight = (unit_of(each, axis=1)[:, None] for each in (y, weights))
+    units = np.where(np.isin(NAMES, LEVELS), unit, 1)
+    low, high, first = low / units, high / units, starts(start, names, like) / units
+    given = (np.nan_to_num(y) / unit, weights / weight, low, high, first)
     problems = Problems(*(np.ascontiguousarray(each) for each in given))
     shapes = catalogues(grid, low, high, len(names))
     plan = Plan(grid, shapes, len(names), population is not None, int(max_iter))
     columns, impossible = fit_rows(problems, reasons == "", plan)
+    _restore_units(columns, unit, None if population is None else unit * weight)
     reasons[impossible] = _IMPOSSIBLE
     reasons[~columns["converged"] & (reasons == "")] = f"{_STALLED} in {counted(max_iter, 'step')}"
     _report(reasons, like, on_failure)
     columns |= {"observed": y, "reason": reasons.astype(str)}
     method = "least squares" if population is None else "poisson"
     result = _dataset(columns, rates)
-    if isinstance(units := table.attrs.get("units"), str):
+    if isinstance(stated := table.attrs.get("units"), str):
         for name in result.data_vars.keys() & (_RATES if population is None else {"expected"}):
-            result[name].attrs["units"] = units
+            result[name].attrs["units"] = stated
     return fresh(result, n_parameters=len(names), method=method)
+
+
+@np.errstate(over="ignore")
+def _restore_units(columns: dict[str, NDArray[Any]], rate: Floats, count: Floats | None) -> None:
+    """Undo the units, one for each schedule, in which its rates and counts were fitted."""
+    for name, values in columns.items():
+        factors = [rate] * (2 if name == "sse" else name in _RATES or name == "gmr")
+        if count is not None and name.endswith("_se"):
+            factors.append(count**-0.5)
+        if count is not None and name in ("expected", "deviance", "dispersion"):
+            factors.append(count)
+        for factor in factors:
+            values *= factor if values.ndim == 2 else factor[:, 0]
+
+
+def _are_counts(observed: xr.DataArray) -> bool:
+    values = observed.to_numpy()
+    return bool(1 < np.nanmax(values, initial=0) < 2**53 and not (values % 1 > 0).any())
 
 
 def _check_options(max_iter: int, on_failure: str) -> None:
@@ -223,14 +254,11 @@ def _dataset(columns: Mapping[str, NDArray[Any]], rates: xr.DataArray) -> xr.Dat
 def _storable(name: Hashable, coord: xr.DataArray) -> xr.Variable:
     values = np.asarray(coord.to_numpy())
     if values.dtype.kind in "OT":
-        labels = [_age_text(label) if name == AGE else label for label in values.ravel()]
+        labels = list(values.ravel())
+        if name == AGE:
+            spans = zip(labels, age_spans(labels), strict=True)
+            labels = [age_text(span) if isinstance(at, pd.Interval) else at for at, span in spans]
         numeric = all(isinstance(label, Real) for label in labels)
         values = np.array(labels if numeric else [*map(str, labels)]).reshape(values.shape)
     attrs = {key: value for key, value in coord.attrs.items() if isinstance(value, str)}
     return xr.Variable(coord.dims, values, attrs)
-
-
-def _age_text(label: Any) -> Any:
-    if not isinstance(label, pd.Interval):
-        return label
-    return f"{label.left:g}+" if label.right == np.inf else f"{label.left:g}-{label.right - 1:g}"

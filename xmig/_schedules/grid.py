@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from xmig._core.ages import age_spans
 from xmig._core.arrays import Floats
+from xmig._core.cautions import caution
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, as_array, require_dims, require_unique
 from xmig._core.phrases import listed, number, quoted
@@ -156,7 +157,20 @@ def _unstated_width(labels: pd.Index, lower: Floats, group: NDArray[np.bool_]) -
             f"({listed(labels[group], 3)}). Give width={number(steps[0])} if each number starts a "
             "group, or width=0 if it is an exact age."
         )
+    doubt_wide_steps(labels[~group], steps, "single years, though other ages are groups")
     return 1.0
+
+
+def doubt_wide_steps(numbers: pd.Index, steps: Floats, reading: str) -> None:
+    """Warn of numbers that are so far apart that they may be the starts of groups."""
+    if (steps % 1).any() or (steps > 1).sum() < max(3, len(steps) / 4):
+        return
+    even = steps.min() == steps.max()
+    remedy = f"give width={number(steps[0])}" if even else "label them in full, as '1-4', '5-9'"
+    caution(
+        f"The ages {listed(numbers, 3)} are read as {reading}. If each starts a group, {remedy}. "
+        "If not, give width=1 for single years, or width=0 for exact ages."
+    )
 
 
 def _steps(lower: Floats) -> Floats:

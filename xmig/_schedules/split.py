@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xmig._core.ages import age_spans, parse_age
-from xmig._core.arrays import Floats
+from xmig._core.arrays import Floats, Mask
 from xmig._core.checked import first_place, in_memory, require_no_slip
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, Labelled, align, require_dims
@@ -45,8 +46,9 @@ def split_ages(
     Each year is expected to have ``m(x) P(x)`` migrants, the schedule's mean over the year times
     the population, and every group is shared out in proportion. With ``smooth``, the shares lean
     towards the neighbouring groups: cumulative counts are interpolated against cumulative expected
-    counts by a monotone cubic. Either way the years add up to their group and are never negative,
-    and counts that follow the schedule exactly come back exactly. An unknown group stays unknown.
+    counts by a monotone cubic, which stops at a gap in the ages and at an unknown group. Either way
+    the years add up to their group and are never negative, and counts that follow the schedule
+    exactly come back exactly. An unknown group stays unknown.
 
     Parameters
     ----------
@@ -101,7 +103,7 @@ def split_ages(
     if groups is not None and age is None and target is not None:
         _require_finer(years, groups)
     _require_takers(counts, expected, group_of)
-    parts = _split(counts, expected, group_of, np.argsort(years.lower), smooth)
+    parts = _split(counts, expected, group_of, years, smooth)
     return fresh(parts, units=counts.attrs.get("units"))
 
 
@@ -226,10 +228,12 @@ def _split(
     counts: xr.DataArray,
     expected: xr.DataArray,
     group_of: NDArray[np.intp],
-    order: NDArray[np.intp],
+    years: AgeGrid,
     smooth: bool,
 ) -> xr.DataArray:
-    """Share out the counts, a schedule at a time; ``order`` puts the years in age order."""
+    """Share out the counts, a schedule at a time."""
+    order = np.argsort(years.lower)
+    follows = np.append(False, np.isclose(years.lower[order][1:], years.upper[order][:-1]))
     sizes = {**counts.sizes, AGE: len(order)}
     require_memory(sizes, "the single years", "Split the table in parts.")
     own = [dim for dim in expected.dims if dim != AGE]
@@ -238,39 +242,51 @@ def _split(
     totals = arranged.to_numpy().reshape(len(weights), -1, counts.sizes[AGE])
     parts = np.empty((*totals.shape[:2], len(order)))
     for at, (weight, total) in enumerate(zip(weights, totals, strict=True)):
-        parts[at][:, order] = _share_out(total, weight[order], group_of[order], smooth)
+        parts[at][:, order] = _share_out(total, weight[order], group_of[order], follows & smooth)
     coords = {**counts.isel({AGE: 0}, drop=True).coords, AGE: expected[AGE].variable}
     shaped = parts.reshape(*arranged.shape[:-1], -1)
     return xr.DataArray(shaped, coords, arranged.dims, counts.name).transpose(*counts.dims)
 
 
-def _share_out(totals: Floats, weights: Floats, group_of: NDArray[np.intp], smooth: bool) -> Floats:
-    """Split rows of counts among years in age order, whose expected counts are ``weights``."""
+def _share_out(totals: Floats, weights: Floats, group_of: NDArray[np.intp], joined: Mask) -> Floats:
+    """Split rows of counts among years in age order, whose expected counts are ``weights``.
+
+    ``joined`` marks the years that are to follow smoothly on the year before.
+    """
     firsts = np.flatnonzero(np.diff(group_of, prepend=-1))
+    edges = np.append(firsts, len(weights))
     run = np.searchsorted(firsts, np.arange(len(group_of)), side="right") - 1
     totals, expected = totals[:, group_of[firsts]], np.add.reduceat(weights, firsts)
     shares = np.divide(weights, expected[run], out=np.zeros(len(run)), where=weights > 0)
-    if smooth:
-        leaning = _leaning(totals, weights, firsts)
+    if joined.any():
+        leaning = np.zeros((len(totals), len(weights)))
+        usable = ~np.isnan(totals) & (expected > 1e-9 * expected.sum())
+        for rows, start, stop in _stretches(usable, joined[firsts]):
+            years, knots = slice(edges[start], edges[stop]), edges[start : stop + 1] - edges[start]
+            leaning[rows, years] = _leaning(totals[rows, start:stop], weights[years], knots)
         sums = np.add.reduceat(leaning, firsts, axis=1)[:, run]
         shares = np.divide(leaning, sums, out=np.tile(shares, (len(totals), 1)), where=sums > 0)
     return totals[:, run] * shares
 
 
-def _leaning(totals: Floats, weights: Floats, firsts: NDArray[np.intp]) -> Floats:
-    """Return each year's rise in the monotone cubic through the cumulative counts."""
+def _stretches(usable: Mask, joined: Mask) -> Iterator[tuple[NDArray[np.intp], int, int]]:
+    """Yield each unbroken stretch of two or more usable groups, after the rows that have it."""
+    linked = np.pad(usable[:, :-1] & usable[:, 1:] & joined[1:], ((0, 0), (1, 1)))
+    rows, starts = np.nonzero(linked[:, 1:] & ~linked[:, :-1])
+    stops = np.nonzero(linked[:, :-1] & ~linked[:, 1:])[1] + 1
+    kinds = starts * linked.shape[1] + stops
+    for kind in np.unique(kinds).tolist():
+        yield rows[kinds == kind], *divmod(kind, linked.shape[1])
+
+
+def _leaning(totals: Floats, weights: Floats, knots: NDArray[np.intp]) -> Floats:
+    """Return each year's rise in the monotone cubic through the cumulative shares."""
     from scipy.interpolate import PchipInterpolator
 
-    reached = np.concatenate([[0], np.cumsum(weights)])
-    knots = np.append(reached[firsts], reached[-1])
-    wide = np.diff(knots) > 1e-9 * knots[-1]
-    if wide.sum() < 2:
-        return np.zeros((len(totals), len(weights)))
-    expected, counts = np.diff(knots)[wide], totals[:, wide]
-    known = ~np.isnan(counts)  # An unknown group takes the level of the known ones.
-    level = counts.sum(axis=1, where=known) / np.maximum(known @ expected, 1e-300)
-    counts = np.where(known, counts, level[:, None] * expected)
-    cumulative = np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0)))
-    cubic = PchipInterpolator(np.append(0, knots[1:][wide]), cumulative, axis=1)
-    rises = np.maximum(np.diff(cubic(reached), axis=1), 0)
-    return np.where(np.repeat(wide, np.diff(firsts, append=len(weights))), rises, 0)
+    reached = np.append(0, np.cumsum(weights / weights.sum()))
+    largest = totals.max(axis=1, keepdims=True)
+    cumulative = np.pad(
+        (totals / np.where(largest > 0, largest, 1)).cumsum(axis=1), ((0, 0), (1, 0))
+    )
+    cubic = PchipInterpolator(reached[knots], cumulative, axis=1)
+    return np.asarray(np.maximum(np.diff(cubic(reached), axis=1), 0))
