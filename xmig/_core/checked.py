@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._core.ages import parse_age
 from xmig._core.errors import LabelError
-from xmig._core.labels import AGE, REGION, Labelled, align, as_array, labels_of, require_dims
+from xmig._core.labels import REGION, Labelled, align, as_array, find, labels_of, require_dims
 from xmig._core.phrases import cell, listed, nearest, quoted, suggestion
 from xmig._core.storage import check_cells, is_lazy, is_sparse, require_dense, require_numbers
 
@@ -75,9 +74,10 @@ def first_place(mask: xr.DataArray, word: str = "for") -> str:
 def known_label(table: xr.DataArray, dim: Hashable, label: Any, what: str) -> Any:
     """Return a label as the table spells it, or say that the table has no such label."""
     labels = labels_of(table, dim)
-    at = labels.get_indexer(pd.Index([label]))[0] if isinstance(label, Hashable) else -1
-    if at < 0 and dim == AGE and (span := parse_age(label)) and span.group:
-        at = next((i for i, own in enumerate(labels) if parse_age(own) == span), -1)
+    wanted = pd.Index([label], tupleize_cols=False) if isinstance(label, Hashable) else labels[:0]
+    at = find(labels, wanted, dim).max(initial=-1)
+    if at < 0 and isinstance(labels, pd.IntervalIndex) and not labels.is_overlapping:
+        at = labels.get_indexer(wanted).max(initial=-1)  # A number names the interval it is in.
     if at < 0:
         raise LabelError(
             f"There is no {dim} {quoted(label)}, which {what} names.{suggestion(label, labels)} "

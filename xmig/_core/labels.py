@@ -1,5 +1,6 @@
 """Dimension names, and the one place where labels are matched."""
 
+import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -9,8 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xmig._core.ages import age_order, parse_age
+from xmig._core.cautions import caution
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.phrases import listed, quoted, suggestion
+from xmig._core.spellings import twins
 
 ORIGIN, DESTINATION, AGE, STATUS = "origin", "destination", "age", "status"
 PAIR = (ORIGIN, DESTINATION)
@@ -76,16 +79,38 @@ def positions(
 def find(labels: pd.Index, wanted: pd.Index, dim: Hashable) -> NDArray[np.intp]:
     """Return where each wanted label stands among unique labels, or -1.
 
-    Along ``age``, or a grouping such as ``age_band``, a group is found however it is spelt.
+    Text is found in any of its Unicode forms. Along ``age``, or a grouping such as ``age_band``,
+    a group is found however it is spelt.
     """
+    if isinstance(labels, pd.IntervalIndex | pd.MultiIndex) or labels.dtype == "category":
+        labels, wanted = _as_objects(labels), _as_objects(wanted)
     found = labels.get_indexer(wanted)
-    if str(dim).partition("_")[0] != AGE or (found >= 0).all():
+    if (found >= 0).all():
         return found
-    spelt = {span: at for at, span in enumerate(map(parse_age, labels)) if span and span.group}
-    respelt = [spelt.get(span, -1) if span else -1 for span in map(parse_age, wanted)]
-    matched = np.where(found >= 0, found, respelt)
+    key = _age_group if str(dim).partition("_")[0] == AGE else _composed
+    spelt = {key(label): at for at, label in enumerate(labels)} | {None: -1}
+    matched = found.copy()
+    matched[found < 0] = [spelt.get(key(label), -1) for label in wanted[found < 0]]
     distinct = len(set(matched[matched >= 0])) == wanted[matched >= 0].nunique()
     return matched if distinct else found
+
+
+def is_label(table: xr.DataArray, dim: Hashable, label: Any) -> xr.Variable:
+    """Return the mask, along a dimension, of one of its own labels."""
+    return xr.Variable(dim, np.arange(table.sizes[dim]) == table.get_index(dim).get_loc(label))
+
+
+def _as_objects(labels: pd.Index) -> pd.Index:
+    """Return labels that match only their equals; pandas would find a number in an interval."""
+    return pd.Index(list(labels), dtype=object, tupleize_cols=False)
+
+
+def _age_group(label: Any) -> Hashable:
+    return span if (span := parse_age(label)) and span.group else _composed(label)
+
+
+def _composed(label: Any) -> Hashable:
+    return unicodedata.normalize("NFC", label) if isinstance(label, str) else None
 
 
 def _remedy(missing: pd.Index, surplus: pd.Index) -> str:
@@ -145,10 +170,10 @@ def diagonal_positions(table: xr.DataArray) -> tuple[NDArray[np.intp], NDArray[n
     """Return the origin and destination positions of the regions that are both."""
     require_dims(table, PAIR)
     origins, destinations = labels_of(table, ORIGIN), labels_of(table, DESTINATION)
-    found = destinations.get_indexer(origins)
-    rows = np.flatnonzero(found >= 0)
     for dim in PAIR if ORIGIN in table.coords or DESTINATION in table.coords else ():
         require_labels(table, dim, "the table")
+    found = find(destinations, origins, REGION)
+    rows = np.flatnonzero(found >= 0)
     lone = {_loosely(label): label for label in destinations.delete(found[rows])}
     for origin in origins[found < 0] if lone else ():
         if _loosely(origin) in lone:
@@ -157,7 +182,33 @@ def diagonal_positions(table: xr.DataArray) -> tuple[NDArray[np.intp], NDArray[n
                 "like one region written in two ways, so the diagonal cannot be found. Write "
                 "both alike, as text, with .assign_coords()."
             )
+    doubt_spellings(origins, destinations)
     return rows, found[rows]
+
+
+def regions_of(first: pd.Index, second: pd.Index) -> tuple[pd.Index, NDArray[np.intp]]:
+    """Return the regions of two axes, the first's first, and where the second's stand in them."""
+    found = find(first, second, REGION)
+    if (found >= 0).all():
+        return first, found
+    new = second[found < 0]
+    found[found < 0] = len(first) + np.arange(len(new))
+    return first.append(new), found
+
+
+def doubt_spellings(origins: pd.Index, destinations: pd.Index) -> None:
+    """Warn of a region that seems to be written in one way on each axis."""
+    found = find(destinations, origins, REGION)
+    shared = found[found >= 0]
+    if len(shared) == min(len(origins), len(destinations)):
+        return
+    if pairs := twins(list(origins[found < 0]), list(destinations.delete(shared)), len(shared)):
+        more = f" (and likewise {listed(one for one, _ in pairs[1:])})" if pairs[1:] else ""
+        caution(
+            f"{quoted(pairs[0][0])} is only an origin, and {quoted(pairs[0][1])} only a "
+            f"destination{more}, so they are taken as two regions. If they are one, its stayers "
+            "are counted as migrants: write both alike, with .assign_coords()."
+        )
 
 
 def _loosely(label: Any) -> str:
@@ -183,7 +234,7 @@ def as_array(
     Series with several index levels lacks are ``absent``.
     """
     if isinstance(values, Mapping) and not isinstance(values, xr.Dataset) and dim is not None:
-        values = pd.Series(dict(values))
+        values = pd.Series(list(values.values()), pd.Index(list(values), tupleize_cols=False))
     if isinstance(values, pd.Series):
         return _from_series(values, what, dim, absent)
     if not isinstance(values, xr.DataArray):

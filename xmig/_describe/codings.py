@@ -12,7 +12,7 @@ import xarray as xr
 
 from xmig._core.checked import Check, checked, first_cell, known_label
 from xmig._core.errors import LabelError, XmigError
-from xmig._core.labels import PAIR, align, labels_of, require_dims
+from xmig._core.labels import PAIR, align, is_label, labels_of, require_dims
 from xmig._core.notation import LETTERS, Term, parse_model, term_name
 from xmig._core.phrases import cell, counted, listed, quoted, suggestion
 from xmig._core.storage import fresh, require_dense
@@ -140,7 +140,7 @@ def _refuse_zeros(corner: Mapping[Hashable, Any], table: xr.DataArray) -> None:
     cause = "Geometric coding takes the logarithm of every cell"
     remedy = "Use coding='total', which allows zeros"
     if corner:
-        marks = [xr.Variable(dim, table.get_index(dim) == at) for dim, at in corner.items()]
+        marks = [is_label(table, dim, at) for dim, at in corner.items()]
         zeros &= reduce(xr.Variable.__or__, marks)
         cause = f"Corner coding divides by every cell of the reference ({cell(corner)})"
         remedy += ", or a reference that has none (with a zero diagonal, each has one)"

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xmig._core.checked import checked, coords_over
@@ -18,6 +19,7 @@ from xmig._core.labels import (
     REGION,
     STATUS,
     diagonal_positions,
+    regions_of,
     require_dims,
 )
 from xmig._core.storage import fresh, is_lazy, is_sparse, sparse_cells
@@ -123,9 +125,11 @@ def summary(flows: xr.DataArray) -> xr.Dataset:
             "The summary is by 'region', and the table already has a coordinate of that name. "
             "Give it another with .rename()."
         )
-    regions = moves.get_index(ORIGIN).union(moves.get_index(DESTINATION), sort=False)
-    inflow = _by_region(moves, DESTINATION, ORIGIN).reindex({REGION: regions.rename(REGION)})
-    outflow = _by_region(moves, ORIGIN, DESTINATION).reindex({REGION: regions.rename(REGION)})
+    regions, places = regions_of(*(moves.get_index(dim).to_flat_index() for dim in PAIR))
+    regions = regions.rename(REGION)
+    origins = regions[: moves.sizes[ORIGIN]]
+    inflow = _by_region(moves, DESTINATION, regions[places]).reindex({REGION: regions})
+    outflow = _by_region(moves, ORIGIN, origins).reindex({REGION: regions})
     inflow, outflow = xr.unify_chunks(inflow, outflow)
     net, turnover = inflow - outflow, inflow + outflow
     counts = {"inflow": inflow, "outflow": outflow, "net": net, "turnover": turnover}
@@ -134,7 +138,8 @@ def summary(flows: xr.DataArray) -> xr.Dataset:
     return fresh(xr.Dataset(result))
 
 
-def _by_region(moves: xr.DataArray, own: Hashable, other: Hashable) -> xr.DataArray:
+def _by_region(moves: xr.DataArray, own: Hashable, regions: pd.Index) -> xr.DataArray:
+    other = ORIGIN if own == DESTINATION else DESTINATION
     kept = [own, *(dim for dim in moves.dims if dim not in PAIR)]
     if is_sparse(moves):
         cells, shape = moves.data, [moves.sizes[dim] for dim in kept]
@@ -143,8 +148,7 @@ def _by_region(moves: xr.DataArray, own: Hashable, other: Hashable) -> xr.DataAr
     else:
         totals = moves.variable.sum([other], skipna=False).transpose(*kept).data
     others = coords_over(moves, kept[1:])
-    regions = {REGION: moves.get_index(own).rename(REGION)}
-    return xr.DataArray(totals, others, [REGION, *kept[1:]]).assign_coords(regions)
+    return xr.DataArray(totals, others, [REGION, *kept[1:]]).assign_coords({REGION: regions})
 
 
 def _own_destinations(table: xr.DataArray) -> Any:

@@ -124,6 +124,9 @@ def _by_region(values: Labelled, what: str) -> xr.DataArray:
             f"Exactly one must be among {listed(_PLACES)}; sum over any other, or rename it."
         )
     array = array.reset_coords(drop=True).as_numpy()
+    if (labels := array.get_index(places[0])).nlevels > 1:  # Levels cannot serve both ends.
+        array = array.reset_index(places[0], drop=True)
+        array = array.assign_coords({places[0]: labels.to_flat_index()})
     return array if places[0] == REGION else array.rename({places[0]: REGION})
 
 
@@ -157,7 +160,7 @@ def _net(like: xr.DataArray, net: Labelled | None, *terms: Labelled | None) -> x
 
 
 def _warn_of_zero_reports(out: xr.DataArray, into: xr.DataArray, net: xr.DataArray) -> None:
-    lost = (out * into == 0) & (abs(into - out - net) > 1e-9 * (out + into))
+    lost = (np.minimum(out, into) == 0) & (abs(into - out - net) > 1e-9 * (out + into))
     if lost.any():
         at = first_cell(lost)
         left, came, gain = (number(each.sel(at).item()) for each in (out, into, net))
@@ -175,7 +178,8 @@ def _accounted(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Make immigration less emigration equal net migration, wherever that and either are known."""
     # The root of e (e + net) = out * into, which keeps the product of the two reports.
-    both = ((net**2 + 4 * out * into) ** 0.5 - net) / 2
+    root: Any = np.hypot(net, 2 * out**0.5 * into**0.5)
+    both = (root - net) / 2
     left = both.fillna(out).fillna(into - net)
     least = (-net).clip(min=0)
     if (short := both.isnull() & (left < least - 1e-9 * abs(net))).any():
@@ -215,7 +219,7 @@ class _Predictor:
         odds = values / (1 - values.where(values < 1)) if share else values
         logs: Any = np.log(odds.where(odds > 0))
         fit = least_squares(logs, self.covariates, [REGION], unknown, what)
-        self.fits[name] = fit.drop_vars(["predicted", REGION], errors="ignore")
+        self.fits[name] = fit.drop_dims(REGION)
         predicted: Any = np.exp(fit["predicted"].where(unknown))
         return values.fillna(predicted / (1 + predicted) if share else predicted)
 

@@ -16,6 +16,7 @@ from xmig._core.labels import (
     Labelled,
     align,
     as_array,
+    find,
     require_dims,
     require_unique,
 )
@@ -77,7 +78,10 @@ def adjust(
 def _as_factors(
     values: Labelled, dims: tuple[str, ...], table: xr.DataArray, what: str
 ) -> xr.DataArray:
-    series = pd.Series(dict(values)) if isinstance(values, Mapping) else values
+    series: Any = values
+    if isinstance(values, Mapping):
+        keys = pd.Index(list(values), tupleize_cols=dims == PAIR)
+        series = pd.Series(list(values.values()), keys)
     if isinstance(series, pd.Series):
         if series.isna().any():
             raise XmigError(
@@ -103,10 +107,11 @@ def _lookup(
         if dim not in factors.coords and dim in table.coords:
             align(factors, table, what, "the table")
         labels = factors.get_index(dim)
-        if (table.get_index(dim).get_indexer(labels) < 0).any():
-            labels = pd.Index([known_label(table, dim, own, f"one of {what}") for own in labels])
+        if (find(table.get_index(dim), labels, dim) < 0).any():
+            own = [known_label(table, dim, label, f"one of {what}") for label in labels]
+            labels = pd.Index(own, tupleize_cols=False)
             require_unique(labels, dim, what)
-        rows[dim] = labels.get_indexer(table.get_index(dim))
+        rows[dim] = find(labels, table.get_index(dim), dim)
     return np.pad(factors.transpose(*rows).to_numpy(), (0, 1), constant_values=1.0), rows
 
 

@@ -239,4 +239,4 @@ def _regression(ratios: xr.DataArray, covariates: Covariates, wanted: xr.DataArr
     pooled = [dim for dim in ratios.dims if dim in LETTERS.values()]
     fit = least_squares(logs, named, pooled, wanted, "the ratios")
     predicted: Any = np.exp(fit["predicted"].where(moves))
-    return fresh(fit.assign(predicted=fresh(predicted.where(moves, 0.0))))
+    return fresh(fit.assign(predicted=fresh(predicted.where(moves, 0.0)).variable))

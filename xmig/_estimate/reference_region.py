@@ -16,7 +16,7 @@ from xmig._core.checked import (
     require_no_slip,
 )
 from xmig._core.errors import InconsistentMarginsError, LabelError, XmigError
-from xmig._core.labels import DESTINATION, ORIGIN, PAIR, Labelled, align, require_dims
+from xmig._core.labels import DESTINATION, ORIGIN, PAIR, Labelled, align, is_label, require_dims
 from xmig._core.phrases import cell, listed, number, quoted
 from xmig._core.storage import fresh
 
@@ -62,8 +62,8 @@ def fit_reference_region(
     past = in_memory(offset, "the offset", "fit_reference_region", if_nan="Fill in the past table.")
     past = past.drop_vars([name for name, coord in past.coords.items() if not coord.ndim])
     own = {dim: known_label(past, dim, region, "region=") for dim in PAIR}
-    row = _surveyed(outflows, "the outflows", DESTINATION, past, region)
-    column = _surveyed(inflows, "the inflows", ORIGIN, past, region)
+    row = _surveyed(outflows, "the outflows", DESTINATION, past, own[ORIGIN])
+    column = _surveyed(inflows, "the inflows", ORIGIN, past, own[DESTINATION])
     column = align(column, row, "the inflows", "the outflows")
     stayers = _agreed_stayers(_at(row, own), _at(column, own), region)
     summed = past.sum([dim for dim in past.dims if dim not in (*PAIR, *stayers.dims)])
@@ -124,7 +124,7 @@ def _agreed_stayers(row: xr.DataArray, column: xr.DataArray, region: Hashable) -
 
 
 def _refuse_zeros(past: xr.DataArray, own: Mapping[str, Any]) -> None:
-    row, column = (xr.Variable(dim, past.get_index(dim) == own[dim]) for dim in PAIR)
+    row, column = (is_label(past, dim, own[dim]) for dim in PAIR)
     zeros = (past == 0) & (row | column)
     if zeros.any():
         raise XmigError(

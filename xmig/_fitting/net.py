@@ -2,12 +2,21 @@
 
 from collections.abc import Hashable, Mapping
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xmig._core.errors import LabelError
-from xmig._core.labels import DESTINATION, ORIGIN, PAIR, REGION, Labelled, as_array, require_dims
+from xmig._core.labels import (
+    DESTINATION,
+    ORIGIN,
+    PAIR,
+    REGION,
+    Labelled,
+    as_array,
+    doubt_spellings,
+    regions_of,
+    require_dims,
+)
 from xmig._core.phrases import listed
 from xmig._engine.margin import Ints, Margin
 from xmig._fitting.frame import Frame, pose_margin
@@ -55,13 +64,15 @@ def pose_net(frame: Frame, net: xr.DataArray, region: Hashable) -> tuple[Margin,
 def _ends(frame: Frame, region: Hashable) -> tuple[list[Ints], pd.Index]:
     """Return the region of each destination and of each origin, and the regions' labels."""
     grouped = _groups_both(frame.offset, region)
-    ends = [
-        frame.offset[f"{d}_{region}" if grouped else d].to_numpy() for d in (DESTINATION, ORIGIN)
-    ]
-    codes, regions = pd.factorize(np.concatenate([end.astype(object) for end in ends]))
-    if (codes < 0).any():
-        raise LabelError(f"Some of the offset's {region} labels are blank. Fill them in.")
-    parts = zip(np.split(codes, [len(ends[0])]), (DESTINATION, ORIGIN), strict=True)
-    return [frame.on_axes(part, [frame.dims.index(dim)]) for part, dim in parts], pd.Index(
-        list(regions)
-    )
+    ends = []
+    for dim in (DESTINATION, ORIGIN):
+        labels = frame.offset[f"{dim}_{region}" if grouped else dim].to_index()
+        codes, distinct = labels.to_flat_index().factorize()
+        if (codes < 0).any():
+            raise LabelError(f"Some of the offset's {region} labels are blank. Fill them in.")
+        ends.append((codes, pd.Index(distinct)))
+    (arrives, destinations), (leaves, origins) = ends
+    doubt_spellings(origins, destinations)
+    regions, places = regions_of(destinations, origins)
+    parts = ((arrives, DESTINATION), (places[leaves], ORIGIN))
+    return [frame.on_axes(part, [frame.dims.index(dim)]) for part, dim in parts], regions

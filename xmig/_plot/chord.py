@@ -12,7 +12,7 @@ import xarray as xr
 from xmig._core.arrays import Floats
 from xmig._core.checked import known_label
 from xmig._core.errors import XmigError
-from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal
+from xmig._core.labels import ORIGIN, PAIR, diagonal, find, regions_of
 from xmig._core.phrases import counted
 from xmig._describe import migrants
 from xmig._plot import storage, tables
@@ -131,8 +131,8 @@ def _system(flows: xr.DataArray, regions: Any) -> tuple[_System, list[str]]:
         notes.append("Stayers are left out.")
     if unknown := storage.count_unknown(migrants(flows)):
         notes.append(f"Leaves out {counted(unknown, 'unknown cell')}.")
-    every = table.get_index(ORIGIN).union(table.get_index(DESTINATION), sort=False)
-    at = [every.get_indexer(table.get_index(dim)) for dim in PAIR]
+    every, places = regions_of(*(table.get_index(dim).to_flat_index() for dim in PAIR))
+    at = [np.arange(table.sizes[ORIGIN]), places]
     moves = np.zeros((len(every), len(every)))
     moves[np.ix_(*at)] = np.nan_to_num(table.to_numpy())
     np.fill_diagonal(moves, 0)
@@ -155,7 +155,7 @@ def _kept(system: _System, every: pd.Index, regions: Any) -> list[int]:
     named = [
         known_label(places, "region", r, "regions=") for r in tables.as_list(regions, "regions")
     ]
-    return [int(at) for at in every.get_indexer(pd.Index(named))]
+    return [int(at) for at in find(every, pd.Index(named, tupleize_cols=False), "region")]
 
 
 def _lump(system: _System, kept: Any) -> tuple[_System, str]:

@@ -6,12 +6,22 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xmig import _describe as describe
 from xmig._core.checked import known_label
 from xmig._core.errors import XmigError
-from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, diagonal, require_dims
+from xmig._core.labels import (
+    AGE,
+    DESTINATION,
+    ORIGIN,
+    PAIR,
+    diagonal,
+    find,
+    regions_of,
+    require_dims,
+)
 from xmig._core.notation import term_name
 from xmig._core.phrases import counted
 from xmig._core.storage import check_cells
@@ -168,7 +178,7 @@ def _regions(margins: dict[Hashable, xr.DataArray], regions: Any) -> list[Any]:
         return list(turnover.index[tables.largest(turnover, count)])
     if not sides:
         raise XmigError("The table has no origin or destination to choose. Leave regions out.")
-    every = sides[0].index.union(sides[-1].index, sort=False).rename("region")
+    every = regions_of(*(sides[at].index.to_flat_index() for at in (0, -1)))[0].rename("region")
     places = xr.DataArray(np.arange(len(every)), {"region": every})
     return [
         known_label(places, "region", r, "regions=") for r in tables.as_list(regions, "regions")
@@ -185,9 +195,10 @@ def _panels(margins: dict[Hashable, xr.DataArray], regions: list[Any]) -> list[_
         ratios = describe.components(margin, dims=[dim, AGE])[name]
         ratios = ratios.where((ages > 0) & (margin.sum(AGE) > 0))
         labels = margin.get_index(dim)
-        for region in (region for region in regions if region in labels):
-            values = ratios.isel({dim: labels.get_loc(region)})
-            panels.append(_Panel((name, region), {dim: region}, values))
+        places = find(labels, pd.Index(regions, tupleize_cols=False), dim)
+        for region, at in zip(regions, places, strict=True):
+            if at >= 0:
+                panels.append(_Panel((name, region), {dim: region}, ratios.isel({dim: at})))
     require_few(len(panels), "Choose fewer regions.")
     return panels
 

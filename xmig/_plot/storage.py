@@ -41,7 +41,7 @@ def loaded(table: xr.DataArray, what: str = "the table") -> xr.DataArray:
 
 def loaded_at(table: xr.DataArray, labels: Mapping[Hashable, Sequence[Any]]) -> xr.DataArray:
     """Load only the cells that have these labels."""
-    table = table.assign_coords({dim: table.get_index(dim) for dim in labels})
+    table = table.assign_coords({d: table.get_index(d) for d in labels if d not in table.coords})
     wanted = {dim: [*map(table.get_index(dim).get_loc, each)] for dim, each in labels.items()}
     if not is_sparse(table):
         return loaded(table.isel(wanted))
