@@ -215,11 +215,15 @@ def _sums(
     n, m = np.where(used, n, 0.0), np.where(used, m, 0.0)
     count, sum_n, sum_m = total(used), total(n), total(m)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        log_ratio = total(np.where(n > 0, n * np.log(n / m), 0.0))
-        pearson = total(np.where(used, np.square(n - m) / m, 0.0))
+        logs = np.log(n / m)
+        if (beyond := np.isinf(logs) & (n > 0) & (m > 0)).any():
+            logs[beyond] = np.log(n[beyond]) - np.log(m[beyond])
+        log_ratio = total(np.where(n > 0, n * logs, 0.0))
+        pearson = total(np.where(used, (n - m) / m * (n - m), 0.0))
     missed = total(np.abs(n - m))
-    n -= used * spread(sum_n / np.maximum(count, 1))
-    m -= used * spread(sum_m / np.maximum(count, 1))
+    for cells, whole in ((n, sum_n), (m, sum_m)):  # As shares, whose squares cannot overflow.
+        cells /= spread(np.where(whole > 0, whole, 1))
+        cells -= used * spread((whole > 0) / np.maximum(count, 1))
     moments = total(n * n), total(m * m), total(n * m)
     return np.stack([count, sum_n, sum_m, log_ratio, pearson, missed, *moments]).astype(np.float64)
 
@@ -230,16 +234,22 @@ def _scores(sums: Any, axes: tuple[int, ...]) -> dict[str, Any]:
     def pooled(x: Any, keepdims: bool = False) -> Any:
         return x.sum(axis=axes, keepdims=keepdims)
 
+    def share(part: Any) -> Any:
+        whole = pooled(part, True)
+        return part / np.where(whole > 0, whole, 1)
+
     def centred(part: Any) -> Any:
         overall = pooled(part, True) / np.maximum(pooled(count, True), 1)
         return part / np.maximum(count, 1) - overall
 
     count, sum_n, sum_m, log_ratio, pearson, missed, nn, mm, nm = sums
-    dn, dm = centred(sum_n), centred(sum_m)
+    of_n, of_m = share(sum_n), share(sum_m)
+    dn, dm = centred(of_n), centred(of_m)
+    nn, mm, nm = nn * of_n**2, mm * of_m**2, nm * of_n * of_m
     nn, mm, nm = (pooled(x) for x in (nn + count * dn**2, mm + count * dm**2, nm + count * dn * dm))
     cells, total_n, total_m = pooled(count), pooled(sum_n), pooled(sum_m)
     # Spread that is no more than the rounding of the mean is none.
-    varies = (nn * cells > (1e-13 * total_n) ** 2) & (mm * cells > (1e-13 * total_m) ** 2)
+    varies = (nn * cells > 1e-26) & (mm * cells > 1e-26)
     blank = np.where((cells > 0) & ~np.isnan(total_m), 0.0, np.nan)
     g2 = 2 * pooled(log_ratio) + blank
     return {
@@ -247,5 +257,5 @@ def _scores(sums: Any, axes: tuple[int, ...]) -> dict[str, Any]:
         "deviance": np.maximum(g2 - 2 * (total_n - total_m), 0.0),
         "chi2": pooled(pearson) + blank,
         "r2": np.minimum(nm / np.where(varies, nn, np.nan) * nm / np.where(varies, mm, np.nan), 1),
-        "misallocated": 50 * pooled(missed) / np.where(total_n > 0, total_n, np.nan),
+        "misallocated": 50 * (pooled(missed) / np.where(total_n > 0, total_n, np.nan)),
     }

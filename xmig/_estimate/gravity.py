@@ -75,7 +75,7 @@ def fit_gravity(
         table, possible.to_numpy(), _columns(covariates, possible), terms, kept
     )
     result = fresh(variables.transpose(*flows.dims, COVARIATE), model=model_name(terms))
-    result["fitted"] = fresh(result["fitted"], units=flows.attrs.get("units"))
+    result["fitted"] = fresh(result["fitted"], units=flows.attrs.get("units")).variable
     return result
 
 
@@ -100,7 +100,7 @@ def _regressions(
             raise XmigError(f"The table has no known migrants{where}. Drop it, or fill it in.")
         own = {name: values[at] for name, values in columns.items()}
         fit = regress(counts, counted[at] * 1.0, own, terms, where)
-        coefficients[at], errors[at] = fit.coefficients, np.sqrt(np.diag(fit.covariance).clip(0))
+        coefficients[at], errors[at] = fit.coefficients, fit.errors
         fitted[at], offset[at] = fit.fitted, _pattern(fit.coefficients, own, possible[at])
     fitted[unknown] = np.nan
     variables = {

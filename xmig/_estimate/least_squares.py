@@ -14,6 +14,7 @@ from xmig._core.covariates import (
 )
 from xmig._core.errors import XmigError
 from xmig._core.phrases import cell, counted, listed
+from xmig._core.scales import unit_of
 
 
 def least_squares(
@@ -51,7 +52,7 @@ def least_squares(
         "observations": xr.Variable(response.dims, known).sum(over),
     }
     result = xr.Dataset(variables, coords_over(y, kept)).assign_coords({COVARIATE: names})
-    return result.assign(predicted=_predicted(result["coefficient"], covariates, response))
+    return result.assign(predicted=_predicted(result["coefficient"], covariates, response).variable)
 
 
 def _predicted(
@@ -68,6 +69,8 @@ def _predicted(
 def _solve(design: Floats, y: Floats) -> Floats | None:
     """Return the coefficients, their standard errors and R², or None if they are not identified."""
     count, width = design.shape
+    units, unit = unit_of(design, axis=0), unit_of(y)
+    design, y = design / units, y / unit
     scale = np.linalg.norm(design, axis=0)
     if count < width or not scale.all() or np.linalg.matrix_rank(design / scale) < width:
         return None
@@ -76,6 +79,7 @@ def _solve(design: Floats, y: Floats) -> Floats | None:
     residual, spread = np.square(y - design @ coefficients).sum(), np.square(y - y.mean()).sum()
     variance = residual / (count - width) if count > width else np.nan
     errors = np.sqrt(variance * np.square(inverse).sum(axis=1))
+    coefficients, errors = (each * unit / units for each in (coefficients, errors))
     return np.array([*coefficients, *errors, 1 - residual / spread if spread else np.nan])
 
 

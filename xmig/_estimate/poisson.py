@@ -14,6 +14,7 @@ from xmig._core.arrays import Floats
 from xmig._core.errors import ConvergenceError, XmigError
 from xmig._core.notation import Term
 from xmig._core.phrases import listed
+from xmig._core.scales import unit_of
 from xmig._fitting import fit_offset, margins
 
 _STEPS = 100
@@ -24,10 +25,10 @@ _FINE, _COARSE = 1e-12, 1e-6
 
 
 class Regression(NamedTuple):
-    """Coefficients, their robust covariance, and the fitted table."""
+    """Coefficients, their robust standard errors, and the fitted table."""
 
     coefficients: Floats
-    covariance: Floats
+    errors: Floats
     fitted: Floats
 
 
@@ -92,7 +93,8 @@ def regress(
         low, high = values.min(where=used, initial=np.inf), values.max(where=used, initial=-np.inf)
         np.subtract(values, low, out=columns[j], where=used)
         spans[j] = (high - low) or 1.0
-    model = _Model(counts, terms, columns, spans)
+    unit = unit_of(counts.to_numpy())
+    model = _Model(counts / unit, terms, columns, spans)
     del columns
     fitted = model.fit(weights, _FINE)
     whole = np.diag(model.cross(fitted))
@@ -101,8 +103,8 @@ def regress(
     coefficients, fitted = _search(model, fitted, names, where)
     model.absorb(fitted, precisely=True)
     bread = np.linalg.inv(model.cross(fitted))
-    covariance = bread @ model.cross((model.counts - fitted) ** 2) @ bread / np.outer(spans, spans)
-    return Regression(coefficients / spans, covariance, fitted.reshape(counts.shape))
+    errors = np.sqrt(np.diag(bread @ model.cross((model.counts - fitted) ** 2) @ bread).clip(0))
+    return Regression(coefficients / spans, errors / spans, fitted.reshape(counts.shape) * unit)
 
 
 def _search(

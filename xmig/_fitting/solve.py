@@ -14,6 +14,7 @@ from xmig._engine.fit import BadCells, Failure, Fit, Task, fit_dense, fit_sparse
 from xmig._engine.margin import Cells, Floats, cells_within, part_of
 from xmig._engine.rescue.verdict import Conflict
 from xmig._fitting.explain import infeasible, unconverged
+from xmig._fitting.factors import rein_in
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.sparse_offset import free_cells, to_sparse
 from xmig._fitting.totals import Totals, prepare
@@ -47,6 +48,8 @@ def solve(problem: Problem, options: Options) -> Solution:
     if whole and fit.failures:
         fit = _fit(problem, cells, task)
     record_failures(problem, totals, fit, options, failures)
+    if options.report and task.margins:
+        rein_in(fit, task, problem.offset if cells is None else cells)
     if cells is not None:
         table = to_sparse(cells._replace(values=fit.table), totals.fixed, problem, list(failures))
     else:

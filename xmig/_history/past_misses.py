@@ -8,6 +8,7 @@ import xarray as xr
 
 from xmig._core.arrays import Floats, Mask
 from xmig._core.labels import align
+from xmig._core.scales import unit_of
 from xmig._fitting import fit_offset, margins
 from xmig._history.backtest import has_migrants, observed_at
 from xmig._history.noise import counting_unit
@@ -55,7 +56,8 @@ def past_spread(past: Past, choices: Choices, totals: list[xr.DataArray]) -> Spr
             tables.append(table.to_numpy())
     if not tables:
         return Spread([], 0, 0)
-    observed = np.stack(tables)
+    scale = float(unit_of(np.stack(tables)))
+    observed = np.stack(tables) / scale
     known = [_margin_like(total, like, observed, past.tables.dims[0]) for total in totals]
 
     def refit(copies: Floats) -> Floats:
@@ -63,10 +65,11 @@ def past_spread(past: Past, choices: Choices, totals: list[xr.DataArray]) -> Spr
         each = [total.isel(cases) for total in known]
         return fit_offset(_stacked(like, copies), each, tol=_TOL).to_numpy()
 
-    estimates = refit(np.stack(offsets))
+    estimates = refit(np.stack(offsets) / scale)
     sources = _sources(like, possible, stayer_cells(past, possible), known)
     least = min(counting_unit(observed[:, possible]), float(np.median(estimates[observed > 0])))
     sources = learn_spread(estimates, observed, sources, refit, least)
+    sources = [source._replace(noise=source.noise * scale) for source in sources]
     constraints = sum(int((total > 0).sum()) - len(observed) for total in known) + len(observed)
     free = max(int(np.count_nonzero(estimates)) - constraints, 1) if sources else 0
     return Spread(sources, len(observed), free)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xmig._core.arrays import Floats, Mask
+from xmig._core.scales import unit_of
 from xmig._history.levels import at_levels_of, informative, ratio, slice_totals
 from xmig._history.noise import counting_unit
 from xmig._history.pooling import Setting, choose, corrections, series_of
@@ -27,6 +28,8 @@ def learn_pattern(
     counts = np.where(known, tables, 0.0)
     if not (filled := counts.reshape(len(counts), -1).any(axis=1)).all():
         known, counts = known[filled], counts[filled]
+    scale = float(unit_of(counts))
+    counts /= scale
     unit = counting_unit(counts[known])
     simplest, sizes, expected = _levels(counts, known, start, unit)
     model, settings = np.repeat(simplest, len(counts), axis=0), {}
@@ -34,10 +37,12 @@ def learn_pattern(
     for grouping in groupings:
         sums = [grouping.total(each) for each in (counts, expected, model)]
         series = series_of(sums[0], sums[1], sums[2], grouping.total(sizes)[0])
-        setting = choose(series, given(grouping.name), unit, fitted.add(grouping))
-        model *= grouping.spread(corrections(series, *setting))
-        settings[grouping.name] = setting
-    return _at_last_levels(model[-1], counts[-1:], known[-1:], unit), settings
+        asked = given(grouping.name)
+        asked = asked._replace(shrinkage=asked.shrinkage and asked.shrinkage / scale)
+        pooling, shrinkage = choose(series, asked, unit, fitted.add(grouping))
+        model *= grouping.spread(corrections(series, pooling, shrinkage))
+        settings[grouping.name] = pooling, shrinkage * scale
+    return _at_last_levels(model[-1], counts[-1:], known[-1:], unit) * scale, settings
 
 
 def _levels(
