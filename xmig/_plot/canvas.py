@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from xmig._core.errors import XmigError
 from xmig._core.phrases import counted
+from xmig._plot.dollars import literal, with_formulas
 from xmig._plot.lettering import (
     SMALL,
     TEXT,
@@ -110,6 +111,7 @@ class Canvas:
 
     def label(self, x: str, y: str) -> None:
         """Style panels of lines or points, and name the axes along the left and the bottom."""
+        x, y = literal(x), literal(y)
         for at, ax in enumerate(self.axes):
             plain_frame(ax)
             if not self.own or at + self.columns >= len(self.axes):
@@ -123,13 +125,15 @@ class Canvas:
         columns = columns_in(min(points(ax)[0] for ax in self.axes), TEXT)
         rows = zip(self.axes, headings(places, columns), remarks or [""] * len(places), strict=True)
         for ax, heading, remark in rows:
-            ax.set_title(", ".join(filter(None, [heading, remark])), fontsize=TEXT, loc="left")
+            ax.set_title(
+                literal(", ".join(filter(None, [heading, remark]))), fontsize=TEXT, loc="left"
+            )
 
     def key(self, entries: Mapping[str, Artist], title: str | None = None) -> Legend:
         """Add one legend for all the panels."""
-        handles, labels = list(entries.values()), shortened(list(entries), 20, 3)
+        handles, labels = list(entries.values()), [*map(literal, shortened(list(entries), 20, 3))]
         style: dict[str, Any] = {"frameon": False, "fontsize": SMALL, "alignment": "left"}
-        style |= {"title": title, "title_fontsize": SMALL, "handlelength": 2.6}
+        style |= {"title": title and literal(title), "title_fontsize": SMALL, "handlelength": 2.6}
         outside = self.own and (len(self.axes) > 1 or len(entries) > 7)
         style["loc"] = "outside right center" if outside else "best"
         style["ncols"] = math.ceil(len(entries) / max(5 * self.figure.get_figheight() - 3, 5))
@@ -138,10 +142,10 @@ class Canvas:
 
     def caption(self, title: str | None, notes: Iterable[str], below: float = 0) -> Text:
         """Write the title above the plot, and the notes under whatever is ``below`` it."""
-        text = wrapped(" ".join(filter(None, notes)), self.caption_columns())
+        text = literal(wrapped(" ".join(filter(None, notes)), self.caption_columns()))
         style: dict[str, Any] = {"fontsize": SMALL, "alpha": 0.75, "ha": "left"}
         if title:
-            self._entitle(title)
+            self._entitle(str(title))
         if self.own:
             caption: Text = self.figure.supxlabel(text, x=0.012, **style)
         else:
@@ -156,10 +160,12 @@ class Canvas:
     def _entitle(self, title: str) -> None:
         if self.own:
             heading = wrapped(title, columns_in(64 * self.figure.get_figwidth(), TITLE))
-            self.figure.suptitle(heading, x=0.012, ha="left", size=TITLE, weight="bold")
+            self.figure.suptitle(
+                with_formulas(heading), x=0.012, ha="left", size=TITLE, weight="bold"
+            )
         else:
             above = len(self.axes[0].get_title("left").splitlines())
-            self.axes[0].set_title(title + "\n" * above, size=TITLE, weight="bold")
+            self.axes[0].set_title(with_formulas(title) + "\n" * above, size=TITLE, weight="bold")
 
     def caption_columns(self) -> int:
         """Return how many letters fit in a line of the caption."""

@@ -16,6 +16,7 @@ from xmig._core.phrases import counted, listed
 from xmig._describe import goodness_of_fit
 from xmig._plot import lettering, storage, tables
 from xmig._plot.canvas import COLOURS, GREY, Canvas, Plot, points, round_ticks
+from xmig._plot.dollars import literal
 from xmig._plot.lettering import LEADING, SMALL, SMALLEST, Place, amount
 from xmig._plot.shading import SCALES, Scale, is_logarithmic
 from xmig._runtime.extras import require
@@ -211,7 +212,7 @@ def _list_worst(canvas: Canvas, places: list[Place], sums: list[str]) -> list[Te
     if places:
         ax.annotate("Largest differences", corner, (across, -2), weight="bold", **style)
     for rank, name in enumerate(lettering.headings(places, 36), 1):
-        text = f"{name}\n{sums[rank - 1]}"
+        text = literal(f"{name}\n{sums[rank - 1]}")
         ax.annotate(str(rank), corner, (across, -down), color=COLOURS[1], weight="bold", **style)
         texts.append(ax.annotate(text, corner, (across + 2 * size, -down), **style))
         down += size * LEADING * (text.count("\n") + 1.4)
