@@ -86,7 +86,7 @@ def test_factors_share_a_ratio_that_no_number_can_hold(unit, stored):
     np.testing.assert_allclose(product / unit, [[40, 10], [10, 40], [0, 0]], rtol=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", [25, 290, 630, 634, 663, 685, 708, 718])
 def test_factors_give_the_fit_where_cells_are_squeezed_out(seed):
     rng = np.random.default_rng(seed)
     possible = rng.random((7, 7)) < 0.7

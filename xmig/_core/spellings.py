@@ -29,7 +29,8 @@ def twins(ones: Sequence[Any], others: Sequence[Any], n_shared: int) -> list[tup
     likely = {
         one: other
         for one, other in product(first, second)
-        if _resemble(first[one], second[other]) or _resemble(second[other], first[one])
+        if _resemble(first[one], second[other], "." in one)
+        or _resemble(second[other], first[one], "." in other)
     } | sure
     throughout = len(likely) == len(ones) == len(others) > 1
     return list((likely if throughout or n_shared >= min(len(ones), len(others)) else sure).items())
@@ -53,7 +54,7 @@ def _keys(words: list[str]) -> list[str]:
     return ["".join(words) + numbers, "".join(sorted(words)) + numbers]
 
 
-def _resemble(short: list[str], long: list[str]) -> bool:
+def _resemble(short: list[str], long: list[str], dotted: bool) -> bool:
     """Tell whether one name may be another, mistyped, abbreviated or without its last words."""
     if short == long[: len(short)]:  # 'Yukon Territory' and 'Yukon (a)', but not 'Guinea-Bissau'.
         named = len(short[0]) > 3 and short[-1].isalpha() and short[-1] not in _KINDS
@@ -65,7 +66,8 @@ def _resemble(short: list[str], long: list[str]) -> bool:
     if len(short) != len(long):
         return _mistyped("".join(short), "".join(long))
     return all(
-        a == b or _mistyped(a, b) or _abbreviates(a, b) for a, b in zip(short, long, strict=True)
+        a == b or _mistyped(a, b) or _abbreviates(a, b, dotted)
+        for a, b in zip(short, long, strict=True)
     )
 
 
@@ -86,7 +88,8 @@ def _mistyped(short: str, long: str) -> bool:
     return wrong[0] > 1 or {short[1], long[1]} <= set("aeiouy")
 
 
-def _abbreviates(short: str, long: str) -> bool:
+def _abbreviates(short: str, long: str, dotted: bool) -> bool:
+    """Tell whether a word is cut to a few letters, or to any number before a full stop."""
     letters = iter(long)
-    brief = len(long) > 3 and len(short) <= min(len(long) / 2, 5)
+    brief = len(long) > 3 and (dotted or len(short) <= min(len(long) / 2, 3))
     return brief and short[0] == long[0] and all(letter in letters for letter in short)
