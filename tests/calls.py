@@ -180,5 +180,7 @@ def numbers(result):
         result = result.select_dtypes("floating").to_numpy()
     if isinstance(result, list):
         return np.concatenate([numbers(part) for part in result])
+    if isinstance(result, xr.DataArray):
+        assert set(PAIR).intersection(result.dims) <= set(result.coords), "The labels were lost."
     values = np.asarray(result)
     return values.astype(float).ravel() if values.dtype.kind in "biuf" else np.empty(0)

@@ -52,7 +52,7 @@ def least_squares(
         "observations": xr.Variable(response.dims, known).sum(over),
     }
     result = xr.Dataset(variables, coords_over(y, kept)).assign_coords({COVARIATE: names})
-    return result.assign(predicted=_predicted(result["coefficient"], covariates, response).variable)
+    return result.assign(predicted=_predicted(result["coefficient"], covariates, response))
 
 
 def _predicted(
