@@ -181,6 +181,7 @@ def numbers(result):
     if isinstance(result, list):
         return np.concatenate([numbers(part) for part in result])
     if isinstance(result, xr.DataArray):
-        assert set(PAIR).intersection(result.dims) <= set(result.coords), "The labels were lost."
+        labelled = {dim for coord in result.coords.values() for dim in coord.dims}
+        assert set(PAIR).intersection(result.dims) <= labelled, "The labels were lost."
     values = np.asarray(result)
     return values.astype(float).ravel() if values.dtype.kind in "biuf" else np.empty(0)

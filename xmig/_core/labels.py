@@ -96,8 +96,9 @@ def find(labels: pd.Index, wanted: pd.Index, dim: Hashable) -> NDArray[np.intp]:
 
 
 def is_label(table: xr.DataArray, dim: Hashable, label: Any) -> xr.Variable:
-    """Return the mask, along a dimension, of one of its own labels."""
-    return xr.Variable(dim, np.arange(table.sizes[dim]) == table.get_index(dim).get_loc(label))
+    """Return the mask of a label along a dimension, which need not have it."""
+    at = find(table.get_index(dim), pd.Index([label], tupleize_cols=False), dim)
+    return xr.Variable(dim, np.arange(table.sizes[dim]) == at)
 
 
 def _as_objects(labels: pd.Index) -> pd.Index:
