@@ -7,7 +7,7 @@ from xmig._core.arrays import Floats
 _ORDINARY = 50  # Binary digits either side of 1.
 
 
-def unit_of(values: Floats, axis: int | None = None) -> Floats:
+def scale_of(values: Floats, axis: int | None = None) -> Floats:
     """Return 1 for ordinary values, and else a power of two near the largest that is finite."""
     largest = np.abs(values).max(axis=axis, where=np.isfinite(values), initial=0)
     power = np.frexp(largest)[1]

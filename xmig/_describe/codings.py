@@ -16,6 +16,7 @@ from xmig._core.labels import PAIR, align, is_label, labels_of, require_dims
 from xmig._core.notation import LETTERS, Term, parse_model, term_name
 from xmig._core.phrases import cell, counted, listed, quoted, suggestion
 from xmig._core.storage import fresh, require_dense
+from xmig._core.units import check_units
 
 Coding = Literal["total", "corner", "geometric"]
 
@@ -248,6 +249,7 @@ def compare_components(a: xr.Dataset, b: xr.Dataset) -> xr.Dataset:
             f"The first components have the terms {listed(a, 16)}, and the second {listed(b, 16)}. "
             "Give both tables the same dimensions, with .sum() or .broadcast_like()."
         )
+    check_units([(a.get("T"), "the first table"), (b.get("T"), "the second table")])
     ratios = {}
     for name, part in a.items():
         other = align(b[name], part, "the second components", "the first")

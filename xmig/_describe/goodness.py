@@ -16,6 +16,7 @@ from xmig._core.labels import PAIR, align, match_dim, require_dims
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import listed
 from xmig._core.storage import fresh, is_lazy, is_sparse, sparse_cells
+from xmig._core.units import check_units
 from xmig._runtime.memory import require_memory
 
 Dims = str | Sequence[Hashable] | EllipsisType | None
@@ -68,6 +69,7 @@ def goodness_of_fit(observed: xr.DataArray, fitted: xr.DataArray, dim: Dims = No
     (0.932, 5.7)
     """
     reduced = _reduced_dims(observed, fitted, dim)
+    check_units([(observed, _OBSERVED), (fitted, _FITTED)])
     observed, fitted = checked(observed, _OBSERVED), checked(fitted, _FITTED)
     if is_sparse(observed) or is_sparse(fitted):
         scores = _score_sparse(observed, fitted, reduced)

@@ -14,7 +14,7 @@ from xmig._core.covariates import (
 )
 from xmig._core.errors import XmigError
 from xmig._core.phrases import cell, counted, listed
-from xmig._core.scales import unit_of
+from xmig._core.scales import scale_of
 
 
 def least_squares(
@@ -69,7 +69,7 @@ def _predicted(
 def _solve(design: Floats, y: Floats) -> Floats | None:
     """Return the coefficients, their standard errors and R², or None if they are not identified."""
     count, width = design.shape
-    units, unit = unit_of(design, axis=0), unit_of(y)
+    units, unit = scale_of(design, axis=0), scale_of(y)
     design, y = design / units, y / unit
     scale = np.linalg.norm(design, axis=0)
     if count < width or not scale.all() or np.linalg.matrix_rank(design / scale) < width:

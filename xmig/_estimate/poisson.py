@@ -14,7 +14,7 @@ from xmig._core.arrays import Floats
 from xmig._core.errors import ConvergenceError, XmigError
 from xmig._core.notation import Term
 from xmig._core.phrases import listed
-from xmig._core.scales import unit_of
+from xmig._core.scales import scale_of
 from xmig._fitting import margins, refit
 
 _STEPS = 100
@@ -93,7 +93,7 @@ def regress(
         low, high = values.min(where=used, initial=np.inf), values.max(where=used, initial=-np.inf)
         np.subtract(values, low, out=columns[j], where=used)
         spans[j] = (high - low) or 1.0
-    unit = unit_of(counts.to_numpy())
+    unit = scale_of(counts.to_numpy())
     model = _Model(counts / unit, terms, columns, spans)
     del columns
     fitted = model.fit(weights, _FINE)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._core.ages import parse_age
+from xmig._core.ages import age_order, parse_age
 from xmig._core.errors import LabelError
 from xmig._core.labels import (
     AGE,
@@ -90,6 +90,9 @@ class Frame:
         """Return the group of each cell, and the groups' labels, for a coordinate."""
         coordinate = self.offset[name].variable
         codes, groups = pd.factorize(coordinate.to_numpy().ravel())
+        if coordinate.dims == (AGE,) and all(map(parse_age, groups)):
+            order = age_order(groups)
+            codes, groups = np.append(np.argsort(order), -1)[codes], groups[order]
         if (codes < 0).any():
             raise LabelError(
                 f"The offset's {name} is blank at {counted(int((codes < 0).sum()), 'position')}. "

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xmig._core.cautions import caution
-from xmig._core.labels import PAIR, STATUS
+from xmig._core.labels import PAIR, REGION, STATUS, find
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, number, quoted
 from xmig._core.storage import is_lazy, is_sparse
@@ -181,7 +181,7 @@ def _diagonal(cells: Any, axes: Any, labels: list[pd.Index]) -> Any:
     same = labels[0].equals(labels[1])
     if same and not isinstance(cells, Cells):
         return np.diagonal(cells, 0, *axes)
-    own = np.arange(len(labels[0])) if same else labels[1].get_indexer(labels[0])
+    own = np.arange(len(labels[0])) if same else find(labels[1], labels[0], REGION)
     if isinstance(cells, Cells):
         return cells.values[own[cells.at[axes[0]]] == cells.at[axes[1]]]
     pairs = np.moveaxis(cells, axes, (0, 1))

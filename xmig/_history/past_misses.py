@@ -8,7 +8,7 @@ import xarray as xr
 
 from xmig._core.arrays import Floats, Mask
 from xmig._core.labels import align
-from xmig._core.scales import unit_of
+from xmig._core.scales import scale_of
 from xmig._fitting import margins, refit
 from xmig._history.backtest import has_migrants, observed_at
 from xmig._history.noise import counting_unit
@@ -56,7 +56,7 @@ def past_spread(past: Past, choices: Choices, totals: list[xr.DataArray]) -> Spr
             tables.append(table.to_numpy())
     if not tables:
         return Spread([], 0, 0)
-    scale = float(unit_of(np.stack(tables)))
+    scale = float(scale_of(np.stack(tables)))
     observed = np.stack(tables) / scale
     known = [_margin_like(total, like, observed, past.tables.dims[0]) for total in totals]
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from xmig._core.arrays import Floats, Mask
-from xmig._core.scales import unit_of
+from xmig._core.scales import scale_of
 from xmig._history.levels import at_levels_of, informative, ratio, slice_totals
 from xmig._history.noise import counting_unit
 from xmig._history.pooling import Setting, choose, corrections, series_of
@@ -28,7 +28,7 @@ def learn_pattern(
     counts = np.where(known, tables, 0.0)
     if not (filled := counts.reshape(len(counts), -1).any(axis=1)).all():
         known, counts = known[filled], counts[filled]
-    scale = float(unit_of(counts))
+    scale = float(scale_of(counts))
     counts /= scale
     unit = counting_unit(counts[known])
     simplest, sizes, expected = _levels(counts, known, start, unit)

@@ -16,8 +16,9 @@ from xmig._core.checked import first_cell, first_place, in_memory, require_no_sl
 from xmig._core.errors import ConvergenceError, XmigError, XmigWarning
 from xmig._core.labels import AGE, Labelled, align
 from xmig._core.phrases import counted, number
-from xmig._core.scales import unit_of
+from xmig._core.scales import scale_of
 from xmig._core.storage import fresh
+from xmig._core.units import check_units, expect_persons
 from xmig._schedules.grid import age_grid, ages_of, by_age, doubt_wide_steps, require_disjoint
 from xmig._schedules.limits import Bounds, limits, starts
 from xmig._schedules.parameters import LEVELS, NAMES, Parameters, Value, family_names
@@ -120,7 +121,7 @@ def fit_schedule(
     reasons = _obstacles(y, (low < high)[:, [NAMES.index(name) for name in names]].sum(axis=1))
     _report(reasons, like, on_failure)
     weights = weights.reshape(y.shape)
-    unit, weight = (unit_of(each, axis=1)[:, None] for each in (y, weights))
+    unit, weight = (scale_of(each, axis=1)[:, None] for each in (y, weights))
     units = np.where(np.isin(NAMES, LEVELS), unit, 1)
     low, high, first = low / units, high / units, starts(start, names, like) / units
     given = (np.nan_to_num(y) / unit, weights / weight, low, high, first)
@@ -173,6 +174,8 @@ def _rates_and_weights(
     if population is None:
         return observed, observed.notnull().to_numpy().astype(float)
     population = _checked(population, "the population")
+    check_units([(observed, "the counts"), (population, "the population")])
+    expect_persons(observed, "the standard errors and the deviance")
     require_no_slip(population, observed, "the population", "the counts", broadcast=False)
     matched = align(population, observed, "the population", "the counts")
     counts, at_risk = observed.to_numpy(), spread_over(observed, matched).to_numpy()

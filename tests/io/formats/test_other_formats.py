@@ -29,6 +29,10 @@ def test_pc_axis_signs_codes_and_code_page(saved):
         xmig.read_flows(saved(PX.replace("900 ", "")))
 
 
+def test_pc_axis_saved_as_utf16(saved):
+    assert xmig.read_flows(saved(PX.encode("utf-16"))).loc["Alder", "Birch"] == 900
+
+
 def test_json_stat_with_values_left_out_and_in_a_bundle(saved):
     some = JSON_STAT | {"value": {"1": 900, "3": 15}}
     found = xmig.read_flows(saved(json.dumps(some)))

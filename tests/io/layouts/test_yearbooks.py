@@ -105,3 +105,9 @@ def test_axes_that_name_the_same_regions_differently(read):
     with pytest.warns(xmig.XmigWarning, match="are read as different regions"):
         read("From/To,N,E,S|North,0,1,2|East,3,0,4|South,5,6,0")
     assert read("From/To,N,E,S|North,9,1,2|East,3,0,4|South,5,6,0").shape == (3, 3)
+
+
+@pytest.mark.parametrize("periods", [["2019M9", "2019M10"], ["2019 Okt", "2019 Dez"]])
+def test_periods_stay_in_the_order_of_time(read, periods):
+    table = read("from,to,period,n|" + "|".join(f"A,B,{period},5" for period in periods))
+    assert table.period.values.tolist() == periods

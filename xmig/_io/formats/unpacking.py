@@ -39,6 +39,8 @@ _DATA = {".csv", ".tsv", ".tab", ".dat", ".xlsx", ".xls", ".ods", ".parquet", ".
 
 
 def _format(start: bytes) -> str:
+    if start.startswith((b"\xff\xfe", b"\xfe\xff")):
+        start = start.decode("utf-16", errors="ignore").encode()
     return next((name for mark, name in _SIGNATURES.items() if re.match(mark, start)), "text")
 
 

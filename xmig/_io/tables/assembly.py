@@ -81,10 +81,7 @@ def _require_labels(cells: Cells) -> None:
 def _in_order(dim: Hashable, key: Key) -> Key:
     if dim == AGE:
         return key.ordered(age_order(key.labels))
-    dated = meaning(dim) == PERIOD and all(re.match(r"\d{4}", str(each)) for each in key.labels)
-    if dated:
-        return key.ordered(key.labels.astype(str).argsort())
-    if meaning(dim) == PERIOD and key.labels.inferred_type == "string":
+    if meaning(dim) == PERIOD and not key.labels.hasnans:
         return key.ordered(time_order(key.labels))
     numbered = dim not in PAIR and key.labels.dtype.kind in "iufM"
     return key.ordered(key.labels.argsort()) if numbered else key
