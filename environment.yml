@@ -8,6 +8,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.3
+  - psutil>=5.9
   - pyarrow>=17
   - rich>=14
   - scipy>=1.15

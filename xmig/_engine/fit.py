@@ -24,6 +24,7 @@ from xmig._engine.sweep.launch import PATIENCE, Stack, run
 from xmig._engine.sweep.layout import Packing, in_turn, lay_out_cells
 from xmig._engine.sweep.step_codes import BEGIN
 from xmig._runtime.memory import memory_limit
+from xmig._runtime.threads import aside
 
 _RESCUE_BYTES_A_LEG = 80
 
@@ -185,7 +186,8 @@ def _recover(
         fit.failures[problem] = TooLarge(factors)
         return
     steps_left = task.max_iter - int(fit.iterations[problem])
-    outcome = rescue(values, at, present, margins, factors, (task.tol, task.rescue_tol), steps_left)
+    tols = (task.tol, task.rescue_tol)
+    outcome = aside(lambda: rescue(values, at, present, margins, factors, tols, steps_left))
     if not isinstance(outcome, Conflict):
         fit.iterations[problem] += outcome.steps
     if isinstance(outcome, Solved):

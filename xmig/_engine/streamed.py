@@ -26,6 +26,7 @@ from xmig._engine.sweep.layout import (
 )
 from xmig._engine.sweep.plan import Walk, choose_walk
 from xmig._engine.sweep.step_codes import ADVANCE, BEGIN, BUILD, FINISH, MEASURE, SWEEP
+from xmig._runtime.threads import checkpoint
 
 Place = tuple[slice, ...]
 
@@ -92,6 +93,7 @@ def _pass_over(chunk: NDArray[Any], order: Order, results: list[Floats] | None) 
     unused = [np.empty((0,) * ndim) for ndim in (1, 2, 2, 3, 3, 1)]  # The solver's own arrays.
     reply = Reply(order.factors.copy(), np.empty(order.spreads.shape), np.zeros((count, 2)), [])
     for i, problem in enumerate(order.problems):
+        checkpoint()
         source = _source(chunk, order, place_of(problem, order.shape, order.walk.batch))
         outputs = (reply.cores[i : i + 1], reply.tallies[i : i + 1], order.spreads[i].copy())
         work = Work(*outputs, board_for(layout), *unused)

@@ -22,6 +22,7 @@ from xmig._fitting.pose import require_room
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.solve import Solution, record_failures, report, solve, task_for
 from xmig._fitting.totals import prepare
+from xmig._runtime.dask_tasks import compute, stop_with_computations, stopped_with_its_future
 from xmig._runtime.threads import alone
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -29,6 +30,7 @@ Chunks = tuple[tuple[int, ...], ...]
 
 def solve_lazily(problem: Problem, options: Options) -> Solution:
     """Solve a problem in which some array is chunked."""
+    stop_with_computations()
     offset = problem.offset
     if isinstance(offset, Cells):
         return solve(_with_constraints_computed(problem), options)
@@ -114,7 +116,7 @@ def _solve_block(
         arrays[i] = block
     require_room(part)
     boxed = np.empty((1,) * len(chunks), object)
-    with alone() if math.prod(map(len, chunks)) > 1 else nullcontext():
+    with stopped_with_its_future(), alone() if math.prod(map(len, chunks)) > 1 else nullcontext():
         boxed[(0,) * len(chunks)] = solve(part.with_arrays(arrays), options)
     return boxed
 
@@ -128,13 +130,13 @@ def _with_constraints_computed(problem: Problem) -> Problem:
     offset, fixed, *totals = problem.arrays
     if hasattr(fixed, "dask"):
         blocks = places(fixed.chunks)
-        found = dask.compute(*map(dask.delayed(known_cells), fixed.to_delayed().ravel()))
+        found = compute(*map(dask.delayed(known_cells), fixed.to_delayed().ravel()))
         corners = np.array([[part.start for part in place] for place in blocks])
         at = np.hstack(
             [np.stack(c.at) + corner[:, None] for c, corner in zip(found, corners, strict=True)]
         )
         fixed = Cells(tuple(at), np.concatenate([cells.values for cells in found]))
-    return problem.with_arrays([offset, fixed, *dask.compute(*totals)])
+    return problem.with_arrays([offset, fixed, *compute(*totals)])
 
 
 def _by_passes(problem: Problem, options: Options, axis: int) -> Solution:
@@ -147,7 +149,7 @@ def _by_passes(problem: Problem, options: Options, axis: int) -> Solution:
 
     def dispatch(step: Callable[[Any, Order], Reply], orders: dict[int, Order]) -> Sequence[Reply]:
         calls = [dask.delayed(partial(_carry_out, step, orders[c]))(blocks[c]) for c in orders]
-        return list(dask.compute(*calls))
+        return list(compute(*calls))
 
     stream = Stream(
         task_for(problem, totals, options, failures), offset.shape, axis, places(chunks)

@@ -1,5 +1,8 @@
 """The machine and the process: nothing here knows of migration.
 
-``jit`` holds Numba's options, and ``intrinsics`` and ``vector_kernels`` the pieces that kernels are
-made of; importing any of the three imports Numba. ``threads``, ``memory`` and ``extras`` are light.
+``jit`` holds Numba's options and ``jit_cache`` its machine code; ``intrinsics`` and
+``vector_kernels`` are the pieces that kernels are made of. Those four import Numba, and
+``dask_tasks`` imports dask. The others are light: ``threads`` shares work out over the ``pool`` and
+stops it, ``signals`` puts off Ctrl-C, ``scratch`` leaves no files behind, and ``memory`` and
+``threads`` keep within the limits that ``cgroups`` finds.
 """

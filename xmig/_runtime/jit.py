@@ -1,14 +1,21 @@
 """Numba's options, in one place. Import this module only when a kernel is about to run."""
 
 import gc
+import os
 import zlib
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+
+from xmig._core.errors import XmigError
+from xmig._runtime.jit_cache import ForgivingCache
+from xmig._runtime.threads import aside
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,14 +54,25 @@ class _Uncollected(Compiler):  # type: ignore[misc]
 
 def kernel(function: Function) -> Function:
     """Compile a function at its first use, and keep the machine code on disk."""
-    options = _OPTIONS | {"pipeline_class": _Uncollected}
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_to_interpret)
     # Numba's cache notices neither new options nor edits to the kernels that this one calls. The
     # name of the cache file comes from the function's, so the name carries a digest of both.
     function.__qualname__ += f"_{_digest(function.__module__.split('.')[1]):08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No cache folder is writable, so each process compiles for itself.
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**_OPTIONS, pipeline_class=_Uncollected)(function)
+    with suppress(RuntimeError, OSError):  # With no writable folder, each process compiles.
+        compiled._cache = ForgivingCache(function)
+    # LLVM takes seconds at a time, and Ctrl-C is lost if it lands in one of its callbacks.
+    compile_for = compiled.compile
+    compiled.compile = lambda signature: aside(partial(compile_for, signature))
+    return cast(Function, compiled)
+
+
+def _refuse_to_interpret(*arguments: Any) -> None:
+    raise XmigError(
+        "NUMBA_DISABLE_JIT is set, and xmig's numerical code runs only when it is compiled. Unset "
+        "that environment variable, and start again."
+    )
 
 
 class _Unoptimised(Compiler):  # type: ignore[misc]
@@ -78,3 +96,11 @@ def inner_kernel(function: Function) -> Function:
         "pipeline_class": _Unoptimised,
     }
     return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+
+
+if hasattr(os, "register_at_fork"):  # A child could never finish another thread's compiling.
+    os.register_at_fork(
+        before=global_compiler_lock.acquire,
+        after_in_parent=global_compiler_lock.release,
+        after_in_child=global_compiler_lock.release,
+    )

@@ -1,27 +1,19 @@
 """How much memory there is, and refusing what would not fit in it."""
 
 import math
-import os
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from pathlib import Path
 
 from xmig._core.errors import XmigError
 from xmig._core.phrases import size
-
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from xmig._runtime.cgroups import memory_quota
 
 
 def memory_limit() -> float:
-    """Return the bytes of memory that this machine or container has; infinite if not known."""
-    limits = [math.inf]
-    if hasattr(os, "sysconf") and "SC_PHYS_PAGES" in os.sysconf_names:
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for name in _CONTAINER_LIMITS:
-        try:
-            limits.append(int(Path(name).read_text()))
-        except (OSError, ValueError):
-            continue
+    """Return the bytes of memory that this machine, container or job has."""
+    import psutil
+
+    limits = [float(psutil.virtual_memory().total), memory_quota()]
     with suppress(ImportError):
         import resource
 

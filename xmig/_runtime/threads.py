@@ -1,27 +1,44 @@
-"""The thread pool on which kernels run."""
+"""Sharing work among threads, and stopping it."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, wait
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar
+from functools import cache
 from typing import TypeVar
 
 from xmig._core.errors import XmigError
+from xmig._runtime import pool
+from xmig._runtime.cgroups import cpu_quota
+from xmig._runtime.signals import handle_held
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+POLL_SECONDS = 0.05
+
 _chosen: int | None = None
-_pool: ThreadPoolExecutor | None = None
-_local = threading.local()
+_stops: ContextVar[tuple[Callable[[], bool], ...]] = ContextVar("stops", default=())
+_alone = ContextVar("alone", default=False)
+_aside = ContextVar("aside", default=False)
+_quota = cache(cpu_quota)
+
+
+def _processors() -> int:
+    """Return how many threads can run at once."""
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(count or 1, _quota()))
 
 
 def get_threads() -> int:
     """Return the number of threads that a fit may use.
 
     That is the number given to :func:`set_threads`, or else the environment variable
-    ``XMIG_NUM_THREADS``, or else the number of processors open to this process.
+    ``XMIG_NUM_THREADS``, or else the number of processors open to this process, within the
+    CPU quota of its container or job.
     """
     if _chosen is not None:
         return _chosen
@@ -29,7 +46,7 @@ def get_threads() -> int:
         if not text.isdecimal() or int(text) < 1:
             raise XmigError(f"XMIG_NUM_THREADS is {text!r}. Set it to 1 or more, or unset it.")
         return int(text)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _processors()
 
 
 def set_threads(threads: int | None) -> None:
@@ -60,20 +77,29 @@ class _Abandoned(Exception):
 
 def checkpoint() -> None:
     """End the calling task if its caller has given up; long tasks call this between steps."""
-    stop = getattr(_local, "stop", None)
-    if stop is not None and stop.is_set():
-        raise _Abandoned
+    handle_held()
+    for is_stopped in _stops.get():
+        if is_stopped():
+            raise _Abandoned
 
 
 @contextmanager
-def alone() -> Iterator[None]:
-    """Keep work in the calling thread, for callers that share out the processors themselves."""
-    before = getattr(_local, "stop", None)
-    _local.stop = before or threading.Event()
+def _setting(variable: ContextVar[Item], value: Item) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _local.stop = before
+        variable.reset(token)
+
+
+def stopped_if(is_stopped: Callable[[], bool]) -> AbstractContextManager[None]:
+    """End the block, and the tasks that it starts, at a :func:`checkpoint` once this is true."""
+    return _setting(_stops, (*_stops.get(), is_stopped))
+
+
+def alone() -> AbstractContextManager[None]:
+    """Keep work to one thread, for callers that share out the processors themselves."""
+    return _setting(_alone, True)
 
 
 def run_all(task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
@@ -82,59 +108,76 @@ def run_all(task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outc
     An error or Ctrl-C stops the other threads at their next item or :func:`checkpoint`. A call
     from inside a task runs in that task's thread.
     """
-    n_threads = _threads_for(len(items))
-    if n_threads == 1:
-        return [task(item) for item in items]
     outcomes: dict[int, Outcome] = {}
-    waiting, stop = iter(range(len(items))), threading.Event()
+    waiting = iter(range(len(items)))
 
     def work() -> None:
-        _local.stop = stop
+        for at in waiting:
+            checkpoint()
+            outcomes[at] = task(items[at])
+
+    if (n_threads := _threads_for(len(items))) == 1:
+        work()
+    else:
+        _together(work, n_threads)
+    return [outcomes[at] for at in range(len(items))]
+
+
+def _together(work: Callable[[], None], n_threads: int) -> None:
+    stop = threading.Event()
+
+    def share() -> None:
         try:
-            for at in waiting:
-                checkpoint()
-                outcomes[at] = task(items[at])
+            with stopped_if(stop.is_set), alone():
+                work()
         except _Abandoned:
             pass
         except BaseException:
             stop.set()
             raise
-        finally:
-            _local.stop = None
 
-    others = [_shared_pool().submit(work) for _ in range(n_threads - 1)]
     try:
-        work()
+        others = [pool.start(share) for _ in range(n_threads - 1)]
+        share()
         for other in others:
-            if not other.cancel():
-                other.result()
+            if other is not None and not other.cancel():
+                _awaited(other)
+        checkpoint()
     finally:
         stop.set()
-    return [outcomes[at] for at in range(len(items))]
+
+
+def aside(task: Callable[[], Outcome]) -> Outcome:
+    """Return ``task()``, run on another thread so that this one can be interrupted at once.
+
+    This is for long calls into other libraries. A task that is given up runs on to its next
+    :func:`checkpoint`, so it must change nothing that its caller may still use.
+    """
+    if _aside.get():
+        return task()
+    stop = threading.Event()
+    try:
+        with stopped_if(stop.is_set), _setting(_aside, True):
+            future = pool.submit(task)
+        return _awaited(future)
+    finally:
+        stop.set()
+
+
+def _awaited(future: Future[Outcome]) -> Outcome:
+    while not wait([future], POLL_SECONDS).done:
+        checkpoint()
+    return future.result()
 
 
 def start_helpers(task: Callable[[], None], most: int) -> None:
-    """Start a task on the threads that are free beside this one. Nothing waits for it to end."""
-    for _ in range(_threads_for(most + 1) - 1):
-        _shared_pool().submit(task)
+    """Start a task on the processors that are free beside this one. Nothing waits for it to end.
+
+    Helpers spin while they wait, so one that had no processor would take the leader's.
+    """
+    for _ in range(min(_threads_for(most + 1), _processors()) - 1):
+        pool.start(task)
 
 
 def _threads_for(items: int) -> int:
-    nested = getattr(_local, "stop", None) is not None
-    return 1 if nested or items < 2 else min(get_threads(), items)
-
-
-def _shared_pool() -> ThreadPoolExecutor:
-    global _pool
-    if _pool is None:  # Its threads start only as they are needed.
-        _pool = ThreadPoolExecutor(256, thread_name_prefix="xmig")
-    return _pool
-
-
-def _forget_pool() -> None:
-    global _pool
-    _pool = None
-
-
-if hasattr(os, "register_at_fork"):  # A child inherits the pool, but none of its threads.
-    os.register_at_fork(after_in_child=_forget_pool)
+    return 1 if items < 2 or _alone.get() else min(get_threads(), items)

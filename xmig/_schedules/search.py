@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats
-from xmig._runtime.threads import checkpoint
 from xmig._schedules.curve import shape
 from xmig._schedules.grid import AgeGrid
 from xmig._schedules.parameters import COMPONENTS, FAMILIES, NAMES
@@ -125,7 +124,6 @@ class Search:
         self, starts: Floats, rows: Indices, tolerance: float = _ROUGH, steps: int = _ROUGH_STEPS
     ) -> NDArray[np.bool_]:
         """Descend from starts, keep each schedule's best, and say which descents converged."""
-        checkpoint()
         to_beat = self.loss[rows] if tolerance == _ROUGH else np.full(len(rows), np.inf)
         data = (self.problems.rates, self.problems.weights, self.problems.low, self.problems.high)
         theta, loss, converged = descend(

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats
 from xmig._runtime.jit import inner_kernel, kernel
+from xmig._runtime.threads import checkpoint
 from xmig._runtime.vector_kernels import exp
 from xmig._schedules.grid import AgeGrid
 
@@ -35,6 +36,7 @@ STRIDE = 0.7  # The longest step in a log slope: a leap can land where the data 
 HOPELESS = 0.02  # A descent ends if a step would close less than this share of its gap to the best.
 EXACT = 1e-27  # A loss this small, against that of a curve of zeros, is rounding error.
 LEAST_DAMPING = 1e-15
+STINT = 2_000_000  # The most steps times ages between one look for Ctrl-C and the next.
 
 _SHRINK, _GROW = math.expm1(-STRIDE), math.expm1(STRIDE)
 
@@ -353,8 +355,14 @@ def descend(
     thetas = np.ascontiguousarray(np.clip(starts, data[2][rows], data[3][rows]))
     losses, converged = to_beat.copy(), np.zeros(len(rows), dtype=bool)
     nodes, options = _nodes(grid), (poisson, tolerance, int(max_iter))
-    rows = np.ascontiguousarray(rows)
-    _descend_all(thetas, rows, data, nodes, used, options, _scratch(grid), losses, converged)
+    rows, scratch = np.ascontiguousarray(rows), _scratch(grid)
+    count = max(1, STINT // ((max_iter + 1) * len(grid.nodes)))
+    for first in range(0, len(rows), count):
+        checkpoint()
+        at = slice(first, first + count)
+        _descend_all(
+            thetas[at], rows[at], data, nodes, used, options, scratch, losses[at], converged[at]
+        )
     return thetas, losses, converged
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from xmig._engine.margin import Floats, Ints
 from xmig._engine.rescue.support import Support
+from xmig._runtime.threads import checkpoint
 
 _FLOW_UNITS = 2**29  # SciPy's maximum flow takes 32-bit whole numbers.
 
@@ -62,6 +63,7 @@ def _unserved(
     left = sparse.csr_array((np.concatenate(rooms), (tails, heads)), (size + 2, size + 2))
     unsent = need.sum()
     for _ in range(64):
+        checkpoint()
         unit = unsent / _FLOW_UNITS
         if not unit > 0:
             return

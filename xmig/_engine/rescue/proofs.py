@@ -13,6 +13,7 @@ from xmig._engine.margin import Floats, Ints
 from xmig._engine.rescue.cuts import shortest
 from xmig._engine.rescue.support import Support
 from xmig._engine.tiles import tiles
+from xmig._runtime.threads import checkpoint
 
 _MOST_PATTERNS = 60_000
 _SECONDS = 20.0
@@ -81,6 +82,7 @@ def linear_conflict(support: Support, suspicion: Floats, most: int, tol: float) 
     # The weights, times their totals, are a positive less a negative part, and at most 1 in all.
     in_all = sparse.csr_array(np.ones((1, 2 * len(suspects))))
     limits: Any = sparse.vstack([sparse.hstack([design, -design]), in_all])
+    checkpoint()
     answer = linprog(
         np.concatenate([-totals / scale, totals / scale]),
         A_ub=limits,

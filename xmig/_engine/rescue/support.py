@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._engine.margin import Floats, Ints, Margin, cell_index, net_scale
+from xmig._runtime.threads import checkpoint
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Support:
 
     def count(self, index: Ints, values: Floats | None = None) -> Floats:
         """Sum cell values, or count cells, by the totals of one leg."""
+        checkpoint()  # Every stage of a rescue comes by here.
         return np.asarray(np.bincount(index, values, len(self.totals)), np.float64)
 
     def moves(self, values: Floats | None = None) -> tuple[Floats, Floats]:
