@@ -23,7 +23,9 @@ from xmig._core.phrases import listed, suggestion
 from xmig._core.storage import Result, is_sparse
 from xmig._io.netcdf import foreign, lazy_writing, storable
 from xmig._io.netcdf.integrity import require_whole
-from xmig._io.netcdf.lazy_reading import ONE_AT_A_TIME, OnDisk
+from xmig._io.netcdf.lazy_reading import OnDisk
+from xmig._io.netcdf.library import in_library
+from xmig._io.netcdf.pieces import Store, Writer
 from xmig._io.options import Chunks
 from xmig._io.vocabulary import find_dim
 from xmig._runtime.extras import require
@@ -56,10 +58,9 @@ def write_netcdf(saved: Saved, path: Path) -> None:
     attrs = _file_attrs(saved, form)
     stored = xr.Dataset(variables, attrs=attrs).set_coords([names[name] for name in dataset.coords])
     encoding = {name: lazy_writing.compression(variable) for name, variable in variables.items()}
-    with ONE_AT_A_TIME:
-        stored.to_netcdf(path, engine="netcdf4", format="NETCDF4", encoding=encoding)
-        if spooled:
-            lazy_writing.append(path, spooled)
+    with in_library(), closing(Store.at(path, "w")) as store:
+        stored.dump_to_store(store, writer=Writer(), encoding=encoding)
+        lazy_writing.append(store.ds, spooled)
 
 
 def _as_dataset(saved: Saved) -> tuple[xr.Dataset, dict[str, Any]]:
@@ -152,13 +153,13 @@ def open_netcdf(
         require("dask.array", "dask", "Reading in chunks")
     if not path.is_file():
         raise ReadError(f"There is no file {path}.")
-    with ONE_AT_A_TIME:
+    with in_library():
         try:
             require_whole(path)
-            store = xr.backends.NetCDF4DataStore.open(str(path.resolve()))  # type: ignore[no-untyped-call]
+            store = Store.at(path)
             if omx := foreign.is_omx(store.ds):
-                store.close()
-                store = xr.backends.NetCDF4DataStore.open(str(path.resolve()), group="data")  # type: ignore[no-untyped-call]
+                store.close()  # type: ignore[no-untyped-call]
+                store = Store.at(path, group="data")
             with closing(store):
                 stored = _decoded(store, "fiu" if part else "f")
                 stored = foreign.as_flows(stored, store.ds.parent) if omx else stored
@@ -176,7 +177,7 @@ def open_netcdf(
         except (OSError, RuntimeError, LookupError, ValueError, TypeError, AttributeError) as error:
             raise ReadError(
                 f"Cannot open {path} as NetCDF ({getattr(error, 'strerror', None) or error}). It "
-                "is damaged, or of another kind: read text, workbooks and Parquet with "
+                "is damaged, or of another kind. For text, workbooks and Parquet, use "
                 "xmig.read_flows or xmig.read_margin."
             ) from error
 
@@ -203,7 +204,7 @@ def _require_room(sizes: Mapping[Hashable, int], what: str, remedy: str) -> None
 def _loaded(saved: Saved, stored: xr.Dataset) -> Saved:
     if isinstance(saved, pd.DataFrame):
         return saved
-    remedy = "Leave it on disk with chunks={'period': 1} or the like, or give read_flows select=."
+    remedy = "Leave it on disk with chunks={'period': 1} or the like, or read a part with select=."
     # Asking a table whether it is sparse would load it, so the sparse ones are told by their shape.
     forms = [each.attrs.get(storable.SPARSE) for each in stored.variables.values()]
     most = max((math.prod(json.loads(form)["shape"]) for form in forms if form), default=0)

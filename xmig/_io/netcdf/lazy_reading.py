@@ -1,6 +1,5 @@
 """Variables that stay in their NetCDF file until a chunk is computed."""
 
-import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xmig._core.errors import ReadError
-
-# The NetCDF library must not be entered by two threads.
-ONE_AT_A_TIME = threading.Lock()
+from xmig._io.netcdf.library import in_library
 
 
 class OnDisk:
@@ -34,7 +31,7 @@ class OnDisk:
             raise ReadError(
                 f"{self.path} has changed or gone since it was opened in chunks. Open it again."
             )
-        with ONE_AT_A_TIME:
+        with in_library():
             try:
                 return self.variable[key].to_numpy()
             finally:
@@ -44,5 +41,8 @@ class OnDisk:
         """Return the variable as a dask array."""
         import dask.array
 
+        from xmig._runtime.dask_tasks import stop_with_computations
+
+        stop_with_computations()
         meta = np.empty((0,) * self.ndim, self.dtype)
         return dask.array.from_array(self, chunks, name=False, meta=meta, fancy=False)

@@ -7,7 +7,7 @@ that is run again after its worker died does no harm.
 
 import math
 import uuid
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from xmig._core.errors import XmigError
 from xmig._core.labels import AGE, DESTINATION, ORIGIN
 from xmig._core.storage import is_sparse
 from xmig._engine.tiles import places
+from xmig._io.netcdf.pieces import fill
 from xmig._io.netcdf.storable import store_attrs, stored_type
 
 _CELLS_IN_A_CHUNK = 2**17
@@ -43,7 +44,7 @@ def spool(dataset: xr.Dataset, folder: Path) -> tuple[xr.Dataset, dict[Hashable,
     lazy = {name: each for name, each in dataset.variables.items() if each.chunks is not None}
     if not lazy:
         return dataset, {}
-    import dask
+    from xmig._runtime.dask_tasks import compute
 
     folders, work = {}, []
     for name, variable in lazy.items():
@@ -57,7 +58,7 @@ def spool(dataset: xr.Dataset, folder: Path) -> tuple[xr.Dataset, dict[Hashable,
         else:
             work.append(variable.data)
     dataset = dataset.copy()
-    for name, values in zip(lazy, dask.compute(*work), strict=True):
+    for name, values in zip(lazy, compute(*work), strict=True):
         if name not in folders:
             dataset.variables[name].data = values
     return dataset, folders
@@ -78,31 +79,27 @@ def _save(values: Any, folder: Path, block_id: tuple[int, ...] = ()) -> Any:
     return np.ones((1,) * len(block_id), dtype=bool)
 
 
-def append(path: Path, spooled: Mapping[str, tuple[xr.Variable, Path]]) -> None:
-    """Move spooled variables into a NetCDF file, holding one chunk at a time."""
-    import netCDF4
-
-    with netCDF4.Dataset(path, "a") as file:
-        for name, (variable, folder) in spooled.items():
-            for dim, length in variable.sizes.items():
-                if dim not in file.dimensions:
-                    file.createDimension(str(dim), length)
-            boolean = variable.dtype == bool
-            target = file.createVariable(
-                name,
-                np.dtype(np.int8) if boolean else stored_type(variable.dtype),
-                tuple(map(str, variable.dims)),
-                fill_value=np.nan if variable.dtype.kind == "f" else None,
-                **compression(variable),
-            )
-            target.setncatts(store_attrs(variable.attrs) | ({"dtype": "bool"} if boolean else {}))
-            _fill(target, variable, folder)
+def append(file: Any, spooled: Mapping[str, tuple[xr.Variable, Path]]) -> None:
+    """Move spooled variables into an open NetCDF file, holding one chunk at a time."""
+    for name, (variable, folder) in spooled.items():
+        for dim, length in variable.sizes.items():
+            if dim not in file.dimensions:
+                file.createDimension(str(dim), length)
+        boolean = variable.dtype == bool
+        target = file.createVariable(
+            name,
+            np.dtype(np.int8) if boolean else stored_type(variable.dtype),
+            tuple(map(str, variable.dims)),
+            fill_value=np.nan if variable.dtype.kind == "f" else None,
+            **compression(variable),
+        )
+        target.setncatts(store_attrs(variable.attrs) | ({"dtype": "bool"} if boolean else {}))
+        fill(target, _unspooled(variable.chunks or (), folder))
 
 
-def _fill(target: Any, variable: xr.Variable, folder: Path) -> None:
-    chunks = variable.chunks or ()
+def _unspooled(
+    chunks: tuple[tuple[int, ...], ...], folder: Path
+) -> Iterator[tuple[list[int], Any]]:
     for block, where in zip(np.ndindex(*map(len, chunks)), places(chunks), strict=True):
-        values = np.load(_scratch(folder, block))
-        if values.size:
-            target[where] = values.astype(target.dtype, copy=False)
+        yield [part.start for part in where], np.load(_scratch(folder, block))
         _scratch(folder, block).unlink()
