@@ -1,9 +1,15 @@
 """Frames as CSV, xlsx and Parquet files."""
 
+import codecs
+import io
 import math
 import re
-from collections.abc import Mapping
+import time
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 import numpy as np
@@ -15,6 +21,7 @@ from xmig._io.netcdf.storable import to_json, unused
 from xmig._runtime.extras import require
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+_CELLS_IN_A_GROUP = 2**22
 
 
 def write_text(frame: pd.DataFrame, path: Path, separator: str) -> None:
@@ -28,14 +35,27 @@ def write_text(frame: pd.DataFrame, path: Path, separator: str) -> None:
     ]
     # Excel takes UTF-8 for a code page unless it starts with a byte-order mark.
     marked = not all(str(text).isascii() for each in texts for text in each)
-    frame.to_csv(
-        path,
-        sep=separator,
-        index=False,
-        na_rep="NaN",
-        lineterminator="\n",
-        encoding="utf-8-sig" if marked else "utf-8",
-    )
+    with _streamed(path) as target:
+        frame.to_csv(
+            target,
+            sep=separator,
+            index=False,
+            na_rep="NaN",
+            lineterminator="\n",
+            encoding="utf-8-sig" if marked else "utf-8",
+        )
+
+
+@contextmanager
+def _streamed(path: Path) -> Iterator[Any]:
+    """Open a zip archive's member, which pandas would hold whole and pack in one long call."""
+    if path.suffix.lower() != ".zip":
+        yield path
+        return
+    member = zipfile.ZipInfo(path.stem, time.localtime()[:6])
+    member.compress_type = zipfile.ZIP_DEFLATED
+    with zipfile.ZipFile(path, "w") as archive, archive.open(member, "w", force_zip64=True) as file:
+        yield file
 
 
 def _guarded(text: Any) -> Any:
@@ -93,8 +113,7 @@ def write_workbook(
                 f"{len(frame) + 1:,} by {frame.shape[1]:,}. Write NetCDF, Parquet or CSV, or try "
                 "layout='matrix'."
             )
-    options = {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True}
-    with xlsxwriter.Workbook(path, options) as book:
+    with _workbook(xlsxwriter, path) as book:
         book.set_properties({"comments": to_json(about)})
         bold, taken = book.add_format({"bold": True}), {"history"}
         for name, frame in frames.items():
@@ -106,6 +125,29 @@ def write_workbook(
             for row, cells in enumerate(frame.itertuples(index=False, name=None), start=1):
                 for at, cell in enumerate(cells):
                     _write_cell(sheet, row, at, cell)
+
+
+@contextmanager
+def _workbook(xlsxwriter: Any, path: Path) -> Iterator[Any]:
+    """Open a workbook that is packed only if all goes well, and leaves no file open."""
+    options = {"constant_memory": True, "tmpdir": path.parent, "use_zip64": True}
+    book = xlsxwriter.Workbook(path, options)
+    try:
+        yield book
+        book.close()
+    except BaseException as error:
+        cause = error.args[0] if isinstance(error, xlsxwriter.exceptions.FileCreateError) else error
+        # XlsxWriter leaves its files to the garbage collector, which prints their errors.
+        frames = [frame for frame, _ in walk_tb(cause.__traceback__)]
+        own = [each for each in frames if each.f_globals.get("__package__") == "xlsxwriter"]
+        held = [value for each in own for value in each.f_locals.values()]
+        held += [getattr(part, "fh", None) for part in [*held, *book.worksheets()]]
+        held += [sheet.row_data_fh for sheet in book.worksheets()]
+        for each in held:
+            if isinstance(each, zipfile.ZipFile | io.IOBase | codecs.StreamReaderWriter):
+                with suppress(OSError, ValueError):
+                    each.close()
+        raise cause from None
 
 
 def _write_cell(sheet: Any, row: int, column: int, cell: Any) -> None:
@@ -131,4 +173,7 @@ def write_parquet(frame: pd.DataFrame, path: Path, about: Mapping[str, Any]) -> 
         except (arrow.ArrowInvalid, arrow.ArrowTypeError):  # Parquet has no column of mixed types.
             arrays.append(arrow.array([None if each is None else str(each) for each in column]))
     table = arrow.table(arrays, names=list(frame.columns), metadata={"xmig": to_json(about)})
-    parquet.write_table(table, path, compression="zstd")
+    rows = min(2**20, max(2**8, _CELLS_IN_A_GROUP // max(table.num_columns, 1)))
+    with parquet.ParquetWriter(path, table.schema, compression="zstd") as writer:
+        for first in range(0, max(len(table), 1), rows):  # Arrow does not look for Ctrl-C.
+            writer.write_table(table.slice(first, rows))
