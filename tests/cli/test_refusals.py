@@ -1,3 +1,4 @@
+import io
 import os
 import signal
 import subprocess
@@ -8,7 +9,6 @@ import pytest
 
 import xmig
 from tests.tables import random_table
-from xmig._cli.messages import respelt
 
 
 @pytest.mark.parametrize(
@@ -119,22 +119,14 @@ def test_help_loads_no_compiler(tmp_path):
     assert not loaded & {"numba", "scipy", "matplotlib", "dask", "netCDF4"}
 
 
-@pytest.mark.parametrize(
-    ("python", "shell"),
-    [
-        ("Give rows='origin' or rows='destination'.", "Give --rows origin or --rows destination."),
-        ("give rename={'N. Y': 'NY'}.", "give --rename 'N. Y=NY'."),
-        ("with rename={'column': 'origin', ...}.", "with --rename column=origin."),
-        ("give square=True or square=False.", "give --square or --no-square."),
-        ("with unknown=[...], or unknown=[-9].", "with --unknown, or --unknown -9."),
-        ("Name one with rows=.", "Name one with --rows."),
-        ("The offset's 'rows=3' is in a/rows=2.csv", "The offset's 'rows=3' is in a/rows=2.csv"),
-        ("Choose one with .sel(period=1975), or", "Choose one with --select period=1975, or"),
-        ("with .sum('status') or .fillna().", "with --sum status or --fillna."),
-        ("Use other='x' or .rename().", "Use other='x' or .rename()."),
-    ],
-)
-def test_python_options_are_respelt(python, shell):
-    flags = {name: f"--{name}" for name in ("rows", "rename", "square", "unknown")}
-    flags |= {".sel": "--select", ".sum": "--sum", ".fillna": "--fillna"}
-    assert respelt(python, flags) == shell
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+@pytest.mark.parametrize("command", ["info Łódź.csv", "convert Łódź.csv", "demo --folder Łeba"])
+def test_what_a_terminal_lacks_is_escaped(run, monkeypatch, command, encoding):
+    Path("Łódź.csv").write_text(
+        f"origin,destination,flow\nŁ,{'B' * 99},1\n{'B' * 99},Ł,2\n", "utf-8"
+    )
+    screen = io.TextIOWrapper(io.BytesIO(), encoding)
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", screen)
+        assert run(command, terminal=True).status == 0
+    assert b"\\u0141" in screen.buffer.getvalue()

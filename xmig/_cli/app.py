@@ -9,6 +9,7 @@ from xmig._cli.commands import add_command
 from xmig._cli.demo import demo
 from xmig._cli.file_options import FILE_OPTIONS
 from xmig._cli.fit import fit
+from xmig._cli.remedies import NEVER_SPARSE
 from xmig._cli.schedule import schedule
 from xmig._version import __version__
 
@@ -47,10 +48,10 @@ add_command(app, files.info, without=_FOR_TOTALS_TOO)
 add_command(app, files.convert, without=_FOR_TOTALS_TOO)
 add_command(app, fit, without=[], renamed={"dim": "--along"})
 add_command(app, describe.compare)
-add_command(app, history.backtest, renamed={"dim": "--along"})
-add_command(app, describe.components, renamed={"dims": "--over"})
-add_command(app, describe.models)
-add_command(app, schedule, without=_FOR_TOTALS_TOO)
+add_command(app, history.backtest, renamed={"dim": "--along"} | NEVER_SPARSE)
+add_command(app, describe.components, renamed={"dims": "--over"} | NEVER_SPARSE)
+add_command(app, describe.models, renamed=NEVER_SPARSE)
+add_command(app, schedule, without=_FOR_TOTALS_TOO, renamed=NEVER_SPARSE)
 app.add_typer(plot, name="plot")
 add_command(plot, plots.matrix)
 add_command(plot, plots.chord)

@@ -1,9 +1,9 @@
 """Reading inputs in chunks, and watching dask compute them, here or on a cluster."""
 
 import logging
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -11,8 +11,8 @@ import xarray as xr
 
 import xmig
 from xmig._cli.file_options import pairs
-from xmig._cli.messages import warn
 from xmig._cli.progress import Meter
+from xmig._cli.reporting import warn
 from xmig._cli.sources import Source
 from xmig._core.errors import XmigError
 from xmig._core.phrases import listed, suggestion
@@ -88,6 +88,8 @@ def computing(scheduler: str | None, threads: int | None) -> Iterator[Watcher]:
     import dask
     from dask.callbacks import Callback
 
+    from xmig._runtime.dask_tasks import Threads
+
     watcher = Watcher()
     if scheduler is not None:
         with _connected(scheduler) as client, dask.config.set(scheduler=_get(client, watcher)):
@@ -102,11 +104,12 @@ def computing(scheduler: str | None, threads: int | None) -> Iterator[Watcher]:
         watcher.passes += 1
 
     def finish(graph: Any, state: Any, failed: bool) -> None:
-        if failed:  # Running tasks write to a folder that is about to be removed.
-            pool.shutdown(cancel_futures=True)
+        # Running tasks write to a folder that is about to be removed. Ctrl-C waits for nothing.
+        if failed and isinstance(sys.exception(), Exception):
+            pool.call_off()
 
+    pool = Threads(threads or xmig.get_threads())
     with (
-        ThreadPoolExecutor(threads or xmig.get_threads()) as pool,
         dask.config.set(pool=pool),
         Callback(
             start=start,
@@ -168,7 +171,7 @@ def _get(client: Any, watcher: Watcher) -> Callable[..., Any]:
             if not all(future.done() for future in futures):
                 Follower(futures, client.scheduler.address, interval="250ms")
             results = client.gather(packed)
-        except BaseException:
+        except Exception:  # After Ctrl-C, closing the client cancels its work.
             if client.status == "running":
                 _call_off(client, futures)
             raise

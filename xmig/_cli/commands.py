@@ -5,7 +5,7 @@ options but forgets their order, so the words are walked once more to pair them 
 """
 
 import inspect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,23 +13,14 @@ import typer
 from typer.core import TyperCommand
 
 from xmig._cli.file_options import FILE_OPTIONS, flag_of
-from xmig._cli.messages import Flags, reporting, warn
+from xmig._cli.messages import Flags
+from xmig._cli.remedies import flags_of
+from xmig._cli.reporting import reporting, warn
 from xmig._cli.sources import Source, source
 from xmig._core.errors import XmigError
 from xmig._io.writing.atomic import replacing
 
 _WORDS = "xmig.words"
-_REMEDIES = {
-    ".assign_coords()": "--rename",
-    ".fillna": "--fillna",
-    ".sel": "--select",
-    ".drop_sel": "--drop",
-    ".sum": "--sum",
-    ".chunk": "--chunks",
-    "on_failure": "--keep-going",
-    "xmig.band_ages": "--band-ages",
-    "xmig.learn_offset": "--learn-offset",
-}
 
 
 def file_argument(metavar: str, about: str) -> Any:
@@ -133,6 +124,15 @@ def _paired(words: list[tuple[str, str]], given: dict[str, Any]) -> list[Source]
     return sources
 
 
+def _paths(values: Iterable[Any]) -> Iterator[str]:
+    """Yield each way in which a message may name the files among some values."""
+    for each in values:
+        if isinstance(each, list):
+            yield from _paths(each)
+        elif isinstance(path := each.path if isinstance(each, Source) else each, Path):
+            yield from filter(None, (str(path), path.name))
+
+
 def _check_inputs(sources: Sequence[Source]) -> None:
     if missing := [str(each.path) for each in sources if not each.path.exists()]:
         raise XmigError(f"There is no file {', and no '.join(dict.fromkeys(missing))}.")
@@ -162,6 +162,8 @@ def require_writable(path: Path) -> None:
             raise _Writable
     except _Writable:
         return
+    except XmigError:
+        raise
     except OSError as error:
         raise XmigError(f"Cannot write {path}: {error.strerror}. Choose another.") from None
 
@@ -197,13 +199,11 @@ def add_command(
     """Add a command with every file option bar some, and flags that differ from Python's names."""
     own = inspect.signature(function).parameters
     added = list(_file_parameters(without))
-    flags = {name: flag_of(name) for name in [*own, *(each.name for each in added)]}
-    flags |= {python: flag for python, flag in _REMEDIES.items() if flag in flags.values()}
-    flags |= renamed or {}
 
     def run(context: typer.Context, **parsed: Any) -> None:
         given = {name: parsed[name] for name in own}
-        with reporting(flags):
+        flags = flags_of(context.command.params, given) | dict(renamed or {})
+        with reporting(flags, list(_paths(given.values()))):
             _check_inputs(sources := _paired(context.meta[_WORDS], given))
             check_output(sources, given.get("output"))
             function(**given)

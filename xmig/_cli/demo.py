@@ -11,8 +11,8 @@ import xarray as xr
 
 import xmig
 from xmig._cli.commands import option, require_writable
-from xmig._cli.messages import warn
 from xmig._cli.progress import fitting
+from xmig._cli.reporting import warn
 from xmig._cli.terminal import line, show_frame
 from xmig._core.errors import XmigError
 from xmig._core.labels import DESTINATION, ORIGIN

@@ -19,9 +19,9 @@ from xmig._cli.commands import (
     zeros_of,
 )
 from xmig._cli.file_options import pairs
-from xmig._cli.messages import warn
 from xmig._cli.output import Outlet
 from xmig._cli.progress import fitting, working
+from xmig._cli.reporting import warn
 from xmig._cli.sources import Source
 from xmig._cli.terminal import show_frame, show_variables
 from xmig._core.errors import LabelError

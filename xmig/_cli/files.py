@@ -13,9 +13,9 @@ import typer
 import xarray as xr
 
 from xmig._cli.commands import Output, OutputLayout, check_output, file_argument
-from xmig._cli.messages import Refusal
 from xmig._cli.output import Outlet
 from xmig._cli.preview import roles_in, top_of
+from xmig._cli.reporting import Refusal
 from xmig._cli.sources import Source
 from xmig._cli.terminal import show_array, show_facts, show_frame, show_variables
 from xmig._core.errors import XmigError

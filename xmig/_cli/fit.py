@@ -23,9 +23,9 @@ from xmig._cli.commands import (
     option,
 )
 from xmig._cli.history import Along, Pooling, Shrinkage, learned
-from xmig._cli.messages import Incomplete, warn
 from xmig._cli.output import Outlet, failures
 from xmig._cli.progress import fitting
+from xmig._cli.reporting import Incomplete, warn
 from xmig._cli.sources import Source
 from xmig._cli.terminal import show_array
 from xmig._core.errors import LabelError, XmigError

@@ -2,15 +2,17 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 import xmig
 from xmig._cli.commands import Flows, MaxIter, Output, Tol, Zeros, option, zeros_of
 from xmig._cli.file_options import number, pairs
-from xmig._cli.messages import say, warn
+from xmig._cli.messages import in_flags
 from xmig._cli.output import Outlet, reasons_in
 from xmig._cli.progress import fitting
+from xmig._cli.reporting import say, warn
 from xmig._cli.terminal import line, show_frame
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import counted, listed
@@ -86,8 +88,10 @@ def backtest(
     choices = _choices(pooling, shrinkage, structural_zeros)
     with fitting("Back-testing"):
         scores = xmig.backtest(table, model, dim, tol=tol, max_iter=max_iter, **choices)
+    failed, reason = reasons_in(scores["reason"]), scores["reason"]
+    scores["reason"] = reason.copy(data=np.vectorize(in_flags, [object])(reason.to_numpy()))
     outlet.deliver(scores, lambda: _show(scores, dim))
-    if failed := reasons_in(scores["reason"]):
+    if failed:
         warn(f"{len(failed):,} of {scores['reason'].size:,} estimates have no score. {failed[0]}")
 
 

@@ -1,183 +1,238 @@
-"""Errors, warnings and exit statuses, with Python's options respelt as flags."""
+"""The library's messages, respelt for the command line.
+
+Each piece of Python in a message becomes a flag, if the command has one that does the same. If not,
+it leaves a gap, and the words around the gap go: "with .rename()" if the advice stands without it,
+and otherwise that alternative, clause or sentence. The first sentence, the cause, always stays.
+"""
 
 import ast
-import os
+import inspect
 import re
 import shlex
-import signal
-import sys
-import textwrap
-import threading
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
-from shutil import get_terminal_size
-from typing import Any, NoReturn
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from itertools import takewhile
+from traceback import walk_tb
+from typing import Any, NamedTuple
 
-import typer
+import xarray as xr
 
-from xmig._core.errors import XmigError, XmigWarning
-
-REFUSED, INCOMPLETE, INTERRUPTED, CLOSED_PIPE, TERMINATED = 1, 3, 130, 141, 143
+import xmig
+from xmig._core.errors import XmigError
 
 Flags = Mapping[str, str]
-"""The flag for each Python option or method that a command offers."""
+"""The flag for each Python option, method or function. An empty one rules out a narrower case.
 
-_TEXT = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
-_VALUE = rf"{_TEXT}|\{{[^{{}}]*\}}|\[[^\[\]]*\]|\([^()]*\)|\.\.\.|[-\w]+(?:[.+-]\w+)*"
-_PYTHON = re.compile(
-    rf"(?<!\w)(?:{_TEXT})"  # A label, which is left as it is.
-    rf"|(?<!\w)(?P<method>\.\w+)\((?P<given>(?:{_TEXT}|[^()])*)\)"
-    r"|\b(?P<function>xmig\.\w+)"
-    rf"|(?<![\w/.=-])(?P<option>[a-z_]+)=(?P<value>{_VALUE})?"
+The narrower keys are the exact text, as ``sparse=False``, and ``name=[]`` for a list or a dict.
+"""
+
+_TEXT = r"""(?<!\w)(?:'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*")(?!\w)"""
+_INSIDE = rf"{_TEXT}|[^()\[\]{{}}\n]"
+for _ in range(3):
+    _BRACKETS = rf"[(\[{{](?:{_INSIDE})*+[)\]}}]"
+    _INSIDE += f"|{_BRACKETS}"
+_CHAIN = rf"(?:\.[A-Za-z_]\w*+|{_BRACKETS})*+"
+_PYTHON = (
+    rf"(?P<label>{_TEXT}|--[a-z-]+(?: \w+=[^\s,;]*\w)?)"
+    rf"|(?<![\w/.=-])(?:(?P<option>[a-z_][a-z_\d]*)=(?!=)"
+    rf"(?P<value>{_TEXT}|{_BRACKETS}|\.\.\.|[-\w]+(?:[.+-]\w+)*{_CHAIN})?"
+    rf"|(?P<name>\.?[A-Za-z_]\w*+(?:\.[A-Za-z_]\w*+)*+)(?P<rest>{_CHAIN})|(?=\{{){_BRACKETS})"
 )
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_MODULES = ("xmig.", "xr.", "np.", "pd.", "plt.", "dask.")
+_NOUNS = {
+    "DataArray": "table",
+    "DataFrame": "list of rows",
+    "Dataset": "set of tables",
+    "Series": "list",
+    "dict": "list",
+    "None": "none",
+    "True": "true",
+    "False": "false",
+}
+# Advice that a flag would seem to follow, but on the wrong file: these cells are not the margin's.
+_PLAIN = {"first fill those with .fillna(0)": "first set those cells to 0"}
+
+# While a message is cut up, characters of no meaning stand in for its labels, flags and gaps.
+_STAND_IN = r"\ue000[LFMG]\d+\ue001"
+_FLAG, _METHOD, _GAP = (rf"\ue000{kinds}\d+\ue001" for kinds in ("F", "M", "[MG]"))
+_NEEDLESS = re.compile(
+    rf"(?<=\ue001)(?:,| or) {_GAP}(?=[,.;]| |$)|{_GAP} or (?={_FLAG})"
+    rf"| \([^()]*{_GAP}[^()]*\)"
+    rf"|,? (?:as in|such as|for (?:instance|example) with) {_GAP}(?=[,;]|$)"
+    rf"|,? (?:with|using|by calling) {_METHOD}(?=[,;]| if | first|$)"
+)
 
 
-class Incomplete(Exception):
-    """Some slices of a batch failed, and the others were delivered."""
+def respelt(message: str, flags: Flags, paths: Sequence[str] = ()) -> str:
+    """Respell one of the library's messages. Quoted labels and these paths stay as they are.
 
-    def __init__(self, failures: Sequence[str], slices: int) -> None:
-        super().__init__(f"{len(failures):,} of {slices:,} slices failed, and are left unknown.")
-        self.failures = failures
-
-
-class Refusal(XmigError):
-    """An error, with lines that are to follow its message as they stand."""
-
-    def __init__(self, message: str, lines: Sequence[str]) -> None:
-        super().__init__(message)
-        self.lines = lines
-
-
-def respelt(message: str, flags: Flags) -> str:
-    """Respell the remedies in one of the library's messages.
-
-    >>> respelt("Say which with rows='origin', or give sheet=.", {"rows": "--rows"})
-    'Say which with --rows origin, or give sheet=.'
+    >>> respelt("It is a guess. Give rows='origin', or call .transpose().", {"rows": "--rows"})
+    'It is a guess. Give --rows origin.'
     """
+    spellings: list[str] = []
 
-    def respell(match: re.Match[str]) -> str:
-        if match[0] in flags:
-            return flags[match[0]]
-        flag = flags.get(match["method"] or match["function"] or match["option"] or "")
-        if flag is None:
-            return match[0]
-        if match["method"] and (pair := re.fullmatch(r"(\w+)=(.*)", match["given"])):
-            return _with_value(flag, f"{{{pair[1]!r}: {pair[2]}}}")
-        return _with_value(flag, match["given"] or match["value"])
+    def stand_in(match: re.Match[str]) -> str:
+        kind, spelling = _spelling(match, flags)
+        if kind is None:
+            return spelling
+        spellings.append(spelling)
+        return f"\ue000{kind}{len(spellings) - 1}\ue001"
 
-    return _PYTHON.sub(respell, message)
+    for python, plain in _PLAIN.items():
+        message = message.replace(python, plain)
+    known = "|".join(map(re.escape, sorted(paths, key=len, reverse=True))) or "(?!)"
+    pattern = rf"(?P<path>(?<![\w.])(?:{known})(?![\w=])|[\ue000\ue001])|{_PYTHON}"
+    cause, *rest = re.split(r"(?<=[.?])(?= [^a-z]| xmig|\n)", re.sub(pattern, stand_in, message))
+    text = _sentence(cause, is_cause=True) + "".join(map(_sentence, rest))
+    return re.sub(_STAND_IN, lambda match: spellings[int(match[0][2:-1])], text)
 
 
-def _with_value(flag: str, python: str | None) -> str:
-    if not python or flag == "--keep-going":
-        return flag
+@cache
+def _library_names() -> frozenset[str]:
+    """Return the names of functions and options that no English word could be taken for."""
+    public = [getattr(module, name) for module in (xmig, xmig.plot) for name in module.__all__]
+    functions = list(filter(inspect.isfunction, public))
+    names = {n for each in functions for n in (each.__name__, *inspect.signature(each).parameters)}
+    return frozenset(name for name in names if "_" in name)
+
+
+def _spelling(match: re.Match[str], flags: Flags) -> tuple[str | None, str]:
+    """Return a label (L), a flag (F), or words for a method (M) or other gap (G); None if prose."""
+    text, name, rest = match[0], match["name"] or "", match["rest"]
+    if match["path"] or match["label"]:
+        return "L", text
+    if name and not _is_python(name, rest):
+        return None, text
+    if flag := flags[text] if text in flags else _as_flag(match, flags):
+        return "F", flag
+    if not name:
+        value = _NOUNS.get(match["value"], match["value"]) or ""
+        words = f"{(match['option'] or '').replace('_', ' ')} {value}".strip()
+        return "G", re.sub(r"[{}]", "", words or text)
+    is_edit = name.startswith(".") and name not in (".chunk", ".as_numpy", ".compute")
+    words = _NOUNS.get(name) or _NOUNS.get(name.removesuffix("s")) or name.rpartition(".")[2]
+    return "M" if is_edit else "G", words.replace("_", " ")
+
+
+def _is_python(name: str, rest: str) -> bool:
+    if name.startswith(_MODULES) or {name, name.removesuffix("s")} & _NOUNS.keys():
+        return True
+    if rest.startswith("(") and (rest == "()" or re.search("[._]", name)):
+        return True
+    if name.startswith("."):  # An attribute, unless it could be the ending of a file's name.
+        is_ending = re.fullmatch(r"(\.([a-z\d]{1,4}|parquet|netcdf))+", name)
+        return not is_ending or hasattr(xr.DataArray, name[1:])
+    return name in _library_names()
+
+
+def _as_flag(match: re.Match[str], flags: Flags) -> str | None:
+    name, given = match["option"] or match["name"], match["value"] or match["rest"]
+    if not (flag := flags.get(name) or flags.get(f"xmig.{name}")):
+        return None
+    if not match["option"] and given:
+        if not re.fullmatch(_BRACKETS, given) or name.startswith("xmig."):
+            return None
+        pair = re.fullmatch(r"\((\w+)=(.*)\)", given)
+        given = f"{{{pair[1]!r}: {pair[2]}}}" if pair else given[1:-1]
+    if not given or given in ("nan", "inf"):
+        return f"{flag} {given or ''}".strip()
     try:
-        value = ast.literal_eval(python.replace(", ...", ""))
-    except (ValueError, SyntaxError):
-        return f"{flag} {python}"
+        value = ast.literal_eval(given.replace("'...', ...", "...").replace(", ...}", "}"))
+    except (ValueError, SyntaxError, TypeError):
+        return None
+    if isinstance(value, list | dict) and flags.get(f"{name}=[]") == "":
+        return None
+    return _with_value(flag, value)
+
+
+def _with_value(flag: str, value: Any) -> str | None:
     if isinstance(value, bool):
         return flag if value else f"--no-{flag[2:]}"
+    if isinstance(value, tuple):
+        return " ".join([flag, *(shlex.quote(str(each)) for each in value)])
     if isinstance(value, dict):
-        value = [f"{k}={x}" for k, v in value.items() for x in (v if isinstance(v, list) else [v])]
-    items = value if isinstance(value, list | tuple) else [value]
-    return " ".join(flag if x is ... else f"{flag} {shlex.quote(str(x))}" for x in items) or flag
+        if flag == "--select" and any(isinstance(each, list) for each in value.values()):
+            return None  # It keeps one label.
+        pairs = [(k, x) for k, v in value.items() for x in (v if isinstance(v, list) else [v])]
+        value = [f"{k}={x}" for k, x in pairs if x is not ...] or [f"{k}=LABEL" for k in value]
+    items = [each for each in (value if isinstance(value, list) else [value]) if each is not ...]
+    if any(each is None or isinstance(each, list | tuple | dict) for each in items):
+        return None
+    return " ".join(f"{flag} {shlex.quote(str(each))}" for each in items) or flag
 
 
-def printable(text: Any) -> str:
-    """Return text from a file without the characters that would drive a terminal."""
-    return _CONTROLS.sub(lambda match: repr(match[0])[1:-1], str(text))
+def _sentence(text: str, is_cause: bool = False) -> str:
+    """Return what can be said of a sentence without its gaps, which may be nothing."""
+    if not re.search(_GAP, text):
+        return text
+    body = text.strip().removesuffix(".")
+    space = text[: len(text) - len(text.lstrip())]
+    first, *later = re.split(r"; (?![^()]*\))", body)
+    clauses = [_clause(first, is_cause), *map(_clause, later)]
+    kept = "; ".join(filter(None, clauses))
+    if not clauses[0]:
+        kept = re.sub(r"^(?:or|and|otherwise),? ", "", kept)
+        kept = kept[:1].upper() + kept[1:]
+    return kept and f"{space}{kept}."
 
 
-def say(message: str, heading: str = "", colour: str | None = None) -> None:
-    """Print a message on stderr: on one line for a log, wrapped for a terminal."""
-    lines = printable(message).splitlines() or [""]
-    if sys.stderr.isatty():
-        wrapper = textwrap.TextWrapper(
-            get_terminal_size().columns - 1, break_long_words=False, break_on_hyphens=False
-        )
-        rest = [wrapper.fill(line) for line in lines[1:]]
-        wrapper.initial_indent = heading
-        lines = [wrapper.fill(lines[0]).removeprefix(heading), *rest]
-        if colour and not os.environ.get("NO_COLOR"):
-            heading = typer.style(heading, fg=colour, bold=True)
-    print(heading + "\n".join(lines), file=sys.stderr, flush=True)
+def _clause(text: str, is_cause: bool = False) -> str:
+    """Return a clause less its gaps. A cause that cannot do without them keeps them, as words."""
+    while (shorter := _NEEDLESS.sub("", text)) != text:
+        text = shorter
+    if not re.search(_GAP, text):
+        return text
+    head, colon, tail = text.partition(": ")
+    if colon and not re.search(_GAP, head):
+        return ": ".join(filter(None, [head, _clause(tail, is_cause)]))
+    lead = re.match(r"(?i)(?:or )?(?:if|to|for) [^,]*, |", text)
+    assert lead is not None
+    # Of the steps of one remedy, those before a gap still hold.
+    steps = [each.split(", and ") for each in text[lead.end() :].split(", or ")]
+    sound = [takewhile(lambda step: not re.search(_GAP, step), each) for each in steps]
+    ways = list(filter(None, map(", and ".join, sound)))
+    if ways and not re.search(_GAP, lead[0]):
+        return lead[0] + ", or ".join(ways)
+    return text if is_cause else ""
 
 
-def warn(message: str) -> None:
-    """Print a warning."""
-    say(message, "Warning: ", "yellow")
+class Offer(NamedTuple):
+    """The flags that can be advised just now, and the paths that messages may name."""
+
+    flags: Flags
+    paths: Sequence[str]
 
 
-@contextmanager
-def reporting(flags: Flags) -> Iterator[None]:
-    """Print warnings plainly, and turn what stops a command into a message and a status."""
-    try:
-        with _plain_warnings(flags), _tidy_termination():
-            yield
-            sys.stdout.flush()
-    except Incomplete as incomplete:
-        for failure in incomplete.failures:
-            say(respelt(failure, flags), "Failed: ", "red")
-        say(str(incomplete))
-        raise typer.Exit(INCOMPLETE) from None
-    except BrokenPipeError:
-        _discard_output()
-        raise typer.Exit(CLOSED_PIPE) from None
-    except KeyboardInterrupt:
-        say("Interrupted.")
-        raise typer.Exit(INTERRUPTED) from None
-    except (XmigError, ImportError) as error:
-        _refuse(respelt(str(error), flags), error.lines if isinstance(error, Refusal) else ())
-    except MemoryError:
-        _refuse("The machine ran out of memory. Try --sparse, or --select a part of the table.")
-    except OSError as error:
-        if error.filename is None:
-            _discard_output()
-        where = "" if error.filename is None else f": {error.filename}"
-        _refuse(f"{error.strerror or error}{where}.")
+_offer: ContextVar[Offer | None] = ContextVar("offer", default=None)
 
 
-def _refuse(message: str, lines: Sequence[str] = ()) -> NoReturn:
-    say(message, "Error: ", "red")
-    for line in lines:
-        print(line, file=sys.stderr)
-    raise typer.Exit(REFUSED)
+def offered() -> Offer:
+    """Return what the innermost :func:`offering` gave."""
+    return _offer.get() or Offer({}, ())
 
 
-def _discard_output() -> None:
-    """Keep Python from complaining, as it exits, of output that cannot be flushed."""
-    try:
-        sys.stdout.flush()
-    except OSError:
-        with suppress(OSError):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def in_flags(message: str) -> str:
+    """Respell one of the library's messages with what is on offer."""
+    return respelt(message, *offered())
 
 
 @contextmanager
-def _plain_warnings(flags: Flags) -> Iterator[None]:
-    shown = set()
+def offering(flags: Flags, paths: Sequence[str] = (), where: str = "") -> Iterator[None]:
+    """Respell the library's errors in a block; ``where`` follows one that gains a flag.
 
-    def show(message: Warning | str, *where: Any, **more: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            warn(respelt(str(message), flags))
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", XmigWarning)
-        warnings.showwarning = show
-        yield
-
-
-@contextmanager
-def _tidy_termination() -> Iterator[None]:
-    """Unwind when a job is cancelled, so that no draft or scratch file is left."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGTERM, lambda *_: sys.exit(TERMINATED))
+    An error that the command line raised itself, or has respelt already, stays as it is.
+    """
+    token = _offer.set(Offer(flags, [*offered().paths, *paths]))
     try:
         yield
+    except XmigError as error:
+        *_, (frame, _) = walk_tb(error.__traceback__)
+        if frame.f_globals.get("__package__") == __package__ or isinstance(error, OSError):
+            raise
+        message = in_flags(str(error))
+        gained = message.count("--") > str(error).count("--")
+        raise type(error)(message + where * gained) from None
     finally:
-        signal.signal(signal.SIGTERM, before)
+        _offer.reset(token)

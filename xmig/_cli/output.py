@@ -5,8 +5,7 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -15,15 +14,18 @@ import numpy as np
 import xarray as xr
 
 import xmig
-from xmig._cli.messages import respelt, say
+from xmig._cli.messages import in_flags, offering
 from xmig._cli.progress import working
+from xmig._cli.reporting import say
 from xmig._cli.sources import Source
 from xmig._core.errors import XmigError
 from xmig._core.phrases import SHOWN, cell
 from xmig._io.netcdf.files import Saved
 from xmig._io.writing.writer import format_of
 from xmig._runtime.extras import require
+from xmig._runtime.scratch import scratch_folder
 
+_FLAGS = {"layout": "--output-layout"}
 _EXTRAS = {
     "xlsx": ("xlsxwriter", "excel", "Writing a workbook"),
 }
@@ -38,7 +40,7 @@ class Outlet:
     layout: Literal["long", "matrix"] = "long"
 
     def __post_init__(self) -> None:
-        with _about_output():
+        with offering(_FLAGS):
             self.format = None if self.path is None else format_of(self.path, self.layout)
         if self.format in _EXTRAS:
             require(*_EXTRAS[self.format])
@@ -51,7 +53,7 @@ class Outlet:
     def write(self, result: Saved, path: Path) -> None:
         """Save a result with the files that it came from."""
         inputs = [str(each) for each in self.sources if each is not None]
-        with _about_output():
+        with offering(_FLAGS):
             xmig.write(result, path, layout=self.layout, inputs=inputs)
 
     def deliver(self, result: Saved, show: Callable[[], None]) -> None:
@@ -70,8 +72,8 @@ class Outlet:
         say(f"Saved {self.path}")
 
     def _pipe(self, result: Saved) -> None:
-        with tempfile.TemporaryDirectory() as folder:
-            self.write(result, path := Path(folder, "result.csv"))
+        with scratch_folder(Path(tempfile.gettempdir())) as folder:
+            self.write(result, path := folder / "result.csv")
             with path.open("rb") as file:
                 if file.read(len(codecs.BOM_UTF8)) != codecs.BOM_UTF8:
                     file.seek(0)
@@ -79,21 +81,12 @@ class Outlet:
                 shutil.copyfileobj(file, sys.stdout.buffer)
 
 
-@contextmanager
-def _about_output() -> Iterator[None]:
-    try:
-        yield
-    except XmigError as error:
-        error.args = (respelt(str(error), {"layout": "--output-layout"}),)
-        raise
-
-
 def reasons_in(reason: xr.DataArray) -> list[str]:
     """Return a line for each slice that has a reason for failing."""
     lines, texts = [], reason.to_numpy()
     for at in np.argwhere(texts != ""):
         labels = {dim: reason.get_index(dim)[i] for dim, i in zip(reason.dims, at, strict=True)}
-        text = re.sub(r"^\w+Error: ", "", str(texts[tuple(at)]))
+        text = in_flags(re.sub(r"^\w+Error: ", "", str(texts[tuple(at)])))
         where = f"At {cell(labels)}: " if labels else ""
         lines.append(text if text.startswith(where) else where + text)
     return lines

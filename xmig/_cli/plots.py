@@ -12,8 +12,8 @@ import xarray as xr
 import xmig
 from xmig._cli.commands import Flows, file_argument, file_option, option, warn_if_one_sided
 from xmig._cli.describe import Estimate, Observed
-from xmig._cli.messages import say
 from xmig._cli.progress import working
+from xmig._cli.reporting import say
 from xmig._cli.schedule import MaxAge, Width
 from xmig._cli.sources import Source
 from xmig._core.errors import XmigError

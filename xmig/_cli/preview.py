@@ -4,7 +4,7 @@ from shutil import get_terminal_size
 
 from rich.cells import cell_len, set_cell_size
 
-from xmig._cli.messages import printable
+from xmig._cli.reporting import printable
 from xmig._io.formats.grid import letters
 from xmig._io.options import Recognised
 

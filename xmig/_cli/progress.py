@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from xmig._cli.messages import say
+from xmig._cli.reporting import say
 
 QUIET_SECONDS = 0.7
 LOG_SECONDS = 10.0

@@ -12,9 +12,9 @@ import xmig
 from xmig._cli.commands import KeepGoing, Output, file_argument, file_option, option
 from xmig._cli.describe import as_frame
 from xmig._cli.file_options import number, pairs
-from xmig._cli.messages import Incomplete, warn
 from xmig._cli.output import Outlet, failures
 from xmig._cli.progress import fitting
+from xmig._cli.reporting import Incomplete, warn
 from xmig._cli.sources import Source
 from xmig._cli.terminal import line, show_frame, spelt
 from xmig._core.errors import XmigError

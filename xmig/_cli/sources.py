@@ -10,17 +10,17 @@ import xarray as xr
 
 import xmig
 from xmig._cli.file_options import FILE_OPTIONS, PREPARING, flag_of, pairs
-from xmig._cli.messages import respelt
+from xmig._cli.messages import offered, offering
 from xmig._cli.progress import working
+from xmig._cli.remedies import for_reading
 from xmig._core.errors import ReadError, XmigError
 from xmig._core.labels import PAIR, require_dims
 from xmig._io.options import UNSAID, Chunks, Options, Recognised
 from xmig._io.pipeline import recognise
 from xmig._io.tables.labelling import label_position
 
-_FLOWS_ONLY = ("origin", "destination", "square", "sparse", "migrants")
+_FLOWS_ONLY = ("origin", "destination", "square", "sparse")
 _TOTALS_ONLY = ("dim", "band_ages")
-_FLAGS = {name: flag_of(name) for name in FILE_OPTIONS}
 
 
 @dataclass
@@ -56,7 +56,7 @@ class Source:
 
     def table(self) -> xr.DataArray:
         """Read flows or totals, whichever the file holds."""
-        if set(self.words) & set(_FLOWS_ONLY):
+        if set(self.words) & {*_FLOWS_ONLY, "migrants"}:
             return self.flows()
         totals = self.margin()
         return self.flows() if set(PAIR) <= set(totals.dims) else totals
@@ -85,15 +85,14 @@ class Source:
         self.shared = {name: words for name, words in self.shared.items() if name not in unfit}
         given = {n: FILE_OPTIONS[n].convert(words, flag_of(n)) for n, words in self.words.items()}
         reading = {n: value for n, value in given.items() if FILE_OPTIONS[n].panel != PREPARING}
-        with working(f"Reading {self.path.name}"):
-            try:
-                self.seen = Recognised()
-                table, _ = recognise(self.path, replace(defaults, **reading), self.seen)
-            except XmigError as error:
-                message = respelt(str(error), _FLAGS)
-                if message != str(error) and not self.is_alone:
-                    message += f" (Options for this file go right after {self.path.name}.)"
-                raise type(error)(message) from None
+        where = f" (Options for this file go right after {self.path.name}.)"
+        flags = for_reading(offered().flags, unfit)
+        with (
+            offering(flags, where="" if self.is_alone else where),
+            working(f"Reading {self.path.name}"),
+        ):
+            self.seen = Recognised()
+            table, _ = recognise(self.path, replace(defaults, **reading), self.seen)
             return self._prepared(table, given)
 
     def _prepared(self, table: xr.DataArray, given: dict[str, Any]) -> xr.DataArray:
@@ -104,10 +103,23 @@ class Source:
         if "fillna" in given:
             table = table.fillna(given["fillna"])
         if "migrants" in given:
-            table = xmig.migrants(table)
+            table = self._migrants(table)
         if "sum" in given:
             require_dims(table, given["sum"], str(self.path))
             table = table.sum(set(given["sum"]), skipna=False, keep_attrs=True)
+        return table
+
+    def _migrants(self, table: xr.DataArray) -> xr.DataArray:
+        """Zero the diagonal. Given before every file, the flag passes over those without one."""
+        if set(PAIR) <= set(table.dims):
+            return xmig.migrants(table)
+        if "migrants" in self.own or self.is_alone:
+            raise XmigError(
+                f"--migrants does not apply to {self.path}, which is not by both origin and "
+                "destination, so its stayers cannot be told apart. Leave it out, and give totals "
+                "that count migrants only."
+            )
+        self.shared = {name: words for name, words in self.shared.items() if name != "migrants"}
         return table
 
 

@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from xmig._cli.messages import printable
+from xmig._cli.reporting import printable
 from xmig._core.labels import AGE, DESTINATION, ORIGIN
 from xmig._core.storage import is_sparse
 
