@@ -145,3 +145,10 @@ def test_a_link_and_permissions_are_kept(tmp_path):
     xmig.write(od([[2.0]]), link)
     assert (link.is_symlink(), file.stat().st_mode & 0o777) == (True, 0o640)
     assert xmig.read_flows(file).item() == 2
+
+
+@pytest.mark.parametrize("other", [1e-24, 1.5e-24, 1e22, 2.0])
+def test_three_decimals_are_not_taken_for_thousands_beside_any_number(tmp_path, other):
+    table = xr.DataArray([[other, 1.125]], {"origin": ["A"], "destination": ["B", "C"]})
+    xmig.write(table, tmp_path / "t.csv")
+    assert xmig.read_flows(tmp_path / "t.csv").values.tolist() == [[other, 1.125]]

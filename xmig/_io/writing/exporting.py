@@ -87,11 +87,16 @@ def _for_text(column: pd.Series) -> Any:
 
 def _unambiguous(values: Any) -> Any:
     """Add a zero to numbers such as 1.234, if no other would show that they are decimals."""
-    known = values[~np.isnan(values)]
     doubtful = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
-    if not len(known) or not all(doubtful.fullmatch(repr(float(each))) for each in known):
-        return values
-    return np.array(["NaN" if math.isnan(each) else f"{each:.4f}" for each in values], dtype=object)
+    texts = []
+    for value in values:
+        text = "NaN" if math.isnan(value) else repr(float(value))
+        if doubtful.fullmatch(text):
+            text += "0"
+        elif "." in text:
+            return values
+        texts.append(text)
+    return np.array(texts, dtype=object)
 
 
 class _Exact(float):
