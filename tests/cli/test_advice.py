@@ -95,10 +95,8 @@ def test_advice_is_respelt_or_left_out(python, shell):
 def test_the_cause_stays_in_plain_words():
     said = respelt("t.nc: It holds a DataFrame, not an array. Open it with xmig.load.", {})
     assert said == "t.nc: It holds a list of rows, not an array."
-    assert (
-        respelt("At 1980: it is off by tol=0.1; see .labels.", {})
-        == "At 1980: it is off by tol 0.1."
-    )
+    said = respelt("At 1980: it is off by tol=0.1; see .labels.", {})
+    assert said == "At 1980: it is off by tol 0.1."
 
 
 def test_a_label_that_one_table_lacks(run):

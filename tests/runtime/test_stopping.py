@@ -101,6 +101,9 @@ def test_running_chunks_stop_with_their_computation(ctrl_c, monkeypatch, tmp_pat
     xr.testing.assert_allclose(xmig.fit_offset(table, margins).compute(), table.compute())
 
 
+@pytest.mark.filterwarnings(
+    "ignore::pytest.PytestUnraisableExceptionWarning", "ignore:Port 8787 is already in use"
+)
 def test_a_task_on_a_worker_stops_when_it_is_cancelled(cluster, tmp_path):
     def task():
         from xmig._runtime.dask_tasks import stopped_with_its_future

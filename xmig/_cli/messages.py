@@ -174,6 +174,7 @@ def _sentence(text: str, is_cause: bool = False) -> str:
     kept = "; ".join(filter(None, clauses))
     if not clauses[0]:
         kept = re.sub(r"^(?:or|and|otherwise),? ", "", kept)
+    if body[0].isupper():
         kept = kept[:1].upper() + kept[1:]
     return kept and f"{space}{kept}."
 

@@ -56,7 +56,7 @@ class Store(xr.backends.NetCDF4DataStore):
     def open_store_variable(self, name: str, var: Any) -> xr.Variable:
         """Return a variable that is still on disk."""
         checkpoint()
-        found: xr.Variable = super().open_store_variable(name, var)  # type: ignore[no-untyped-call]
+        found: xr.Variable = super().open_store_variable(name, var)
         if found.size <= _CELLS:
             return found
         data = indexing.LazilyIndexedArray(_InPieces(found))
