@@ -5,6 +5,7 @@ alive until work that was given up has run its course. This one does neither.
 """
 
 import atexit
+import gc
 import os
 import threading
 from collections.abc import Callable
@@ -76,7 +77,8 @@ def _carry_out(future: Future[Any], task: Callable[[], Any], inbox: SimpleQueue[
 @atexit.register
 def _settle() -> None:
     """Give tasks that were given up a moment to end, before their libraries are unloaded."""
-    wait(_unfinished.copy(), _GRACE_SECONDS)
+    if wait(_unfinished.copy(), _GRACE_SECONDS).not_done:
+        gc.freeze()  # Most of an exit is collecting garbage, and that task is competing with it.
 
 
 def _forget() -> None:
