@@ -107,6 +107,14 @@ def test_a_label_that_one_table_lacks(run):
     assert run("compare two.csv three.csv --drop origin=C --drop destination=C").status == 0
 
 
+def test_advice_names_the_file_that_a_flag_goes_after(run, small, monkeypatch):
+    def refuse(*arguments, **options):
+        raise xmig.XmigError("No. Leave them out with xmig.migrants(offset).")
+
+    monkeypatch.setattr(xmig, "fit_offset", refuse)
+    assert run(small).refusal.endswith("Leave them out with --migrants after the offset.\n")
+
+
 def test_flags_for_reading_are_not_offered_for_a_method_s_options(run, small, monkeypatch):
     def refuse(*arguments, **options):
         raise xmig.XmigError("No. Give origin='A', or raise max_iter.")

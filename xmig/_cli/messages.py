@@ -51,8 +51,11 @@ _NOUNS = {
     "True": "true",
     "False": "false",
 }
-# Advice that a flag would seem to follow, but on the wrong file: these cells are not the margin's.
-_PLAIN = {"first fill those with .fillna(0)": "first set those cells to 0"}
+_PLAIN = {
+    "call .as_numpy() on it first": "give it as a dense table",
+    # A flag would fill the margin, and these cells are those of the table that it came from.
+    "first fill those with .fillna(0)": "first set those cells to 0",
+}
 
 # While a message is cut up, characters of no meaning stand in for its labels, flags and gaps.
 _STAND_IN = r"\ue000[LFMG]\d+\ue001"

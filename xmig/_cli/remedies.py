@@ -23,6 +23,8 @@ _REMEDIES = {
     "xmig.band_ages": "--band-ages",
     "xmig.learn_offset": "--learn-offset",
     "xmig.migrants": "--migrants",
+    "xmig.migrants(offset)": "--migrants after the offset",
+    "xmig.migrants(table)": "the table with --migrants",
 }
 
 
@@ -40,7 +42,7 @@ def flags_of(parameters: Sequence[Any], given: dict[str, Any]) -> dict[str, str]
             if given.get(each.name) is not True:
                 open_flags.add(flag)
     flags["xmig.fit_schedule"] = "xmig schedule"
-    return flags | {python: f for python, f in _REMEDIES.items() if f.split()[0] in open_flags}
+    return flags | {python: f for python, f in _REMEDIES.items() if open_flags & {*f.split()}}
 
 
 def for_reading(flags: Flags, unfit: Collection[str]) -> dict[str, str]:
