@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 # For tests of the engine, in which 'period' is a dimension like any other.
-sums_over_periods = pytest.mark.filterwarnings("ignore:The offset is by 'period'")
+sums_over_periods = pytest.mark.filterwarnings("ignore:The offset has .* periods and the margins")
 
 
 def od(rows, origins=None, destinations=None):

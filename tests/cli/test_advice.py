@@ -25,7 +25,7 @@ def commands(group):
 def library_messages():
     """Yield each sentence-like text in the library, with a label for whatever it fills in."""
     for path in Path(xmig.__file__).parent.rglob("*.py"):
-        if path.parent.name in ("_cli", "_accessor", "datasets"):
+        if {"_cli", "_accessor", "datasets"} & set(path.parts[-3:]):
             continue
         inner = set()
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):

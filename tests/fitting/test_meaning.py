@@ -86,7 +86,7 @@ def test_what_settles_the_diagonal_is_no_slip():
 
 
 def test_periods_on_the_offset_alone():
-    with warns(r"offset is by 'period' \(1975, 1980, 1985\) and no margin is"):
+    with warns("offset has 3 periods and the margins have none"):
         xmig.fit_offset(xmig.migrants(US), xmig.margins(MOVING, "O, D"))
     assert xmig.fit_offset(US.isel(period=[0]), xmig.margins(NOW, "O, D")).sizes["period"] == 1
 

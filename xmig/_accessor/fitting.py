@@ -10,8 +10,8 @@ from xmig import _fitting
 from xmig._accessor.base import Methods, documented_as
 from xmig._core.labels import Labelled
 from xmig._core.notation import Model
-from xmig._fitting.given import Margins
 from xmig._fitting.offset import Reconcile
+from xmig._fitting.posing.given import Margins
 
 
 class Fitting(Methods):

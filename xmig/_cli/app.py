@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
-from xmig._cli import describe, files, history, plots
 from xmig._cli.commands import add_command
-from xmig._cli.demo import demo
 from xmig._cli.file_options import FILE_OPTIONS
-from xmig._cli.fit import fit
 from xmig._cli.remedies import NEVER_SPARSE
-from xmig._cli.schedule import schedule
+from xmig._cli.subcommands import describe, files, history, plots
+from xmig._cli.subcommands.demo import demo
+from xmig._cli.subcommands.fit import fit
+from xmig._cli.subcommands.schedule import schedule
 from xmig._version import __version__
 
 app = typer.Typer(

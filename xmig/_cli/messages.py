@@ -233,7 +233,9 @@ def offering(flags: Flags, paths: Sequence[str] = (), where: str = "") -> Iterat
         yield
     except XmigError as error:
         *_, (frame, _) = walk_tb(error.__traceback__)
-        if frame.f_globals.get("__package__") == __package__ or isinstance(error, OSError):
+        if frame.f_globals.get("__name__", "").startswith(f"{__package__}.") or isinstance(
+            error, OSError
+        ):
             raise
         message = in_flags(str(error))
         gained = message.count("--") > str(error).count("--")

@@ -7,6 +7,7 @@ is itself in chunks is solved at once, by passes over them, and only its result 
 import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,12 +18,15 @@ import numpy as np
 from xmig._engine.margin import Cells, part_of
 from xmig._engine.streamed import Order, Reply, Stream, build_chunk
 from xmig._engine.tiles import places
-from xmig._fitting.fixed import known_cells
-from xmig._fitting.pose import require_room
+from xmig._fitting.checks.meaning import check_stayers
+from xmig._fitting.checks.totals import prepare
+from xmig._fitting.factors import rein_in
+from xmig._fitting.posing.fixed import known_cells
+from xmig._fitting.posing.pose import require_room
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.solve import Solution, record_failures, report, solve, task_for
-from xmig._fitting.totals import prepare
 from xmig._runtime.dask_tasks import compute, stop_with_computations, stopped_with_its_future
+from xmig._runtime.memory import memory_limit
 from xmig._runtime.threads import alone
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -142,6 +146,8 @@ def _with_constraints_computed(problem: Problem) -> Problem:
 def _by_passes(problem: Problem, options: Options, axis: int) -> Solution:
     failures = Failures(options.mask)
     totals = prepare(problem, options, failures)
+    if options.watchful:
+        check_stayers(problem)
     chunks = _slab_chunks(problem, axis)
     offset = problem.offset.rechunk(_like(problem.offset.shape, chunks))
     counts = tuple(map(len, chunks))
@@ -163,7 +169,11 @@ def _by_passes(problem: Problem, options: Options, axis: int) -> Solution:
     boxed = da.from_array(orders.reshape(counts), chunks=1, name=False)
     meta = np.empty((0,) * len(chunks))
     table = da.map_blocks(_build_block, offset, boxed, chunks=chunks, meta=meta)
-    return report(table, problem, totals, fit, failures) if options.report else Solution(table)
+    if not options.report:
+        return Solution(table)
+    if 40 * table.nbytes < memory_limit():  # A problem is gathered only if its factors overflow.
+        rein_in(replace(fit, table=table), stream.task, offset)
+    return report(table, problem, totals, fit, failures)
 
 
 def _carry_out(step: Callable[[Any, Order], Reply], order: Order, chunk: Any) -> Reply:

@@ -8,9 +8,9 @@ import xarray as xr
 
 from xmig._core.errors import XmigError
 from xmig._core.labels import Labelled
-from xmig._fitting.given import Margins
-from xmig._fitting.meaning import check_levels, check_periods
-from xmig._fitting.pose import Posed, pose, require_room
+from xmig._fitting.checks.meaning import check_levels, check_periods
+from xmig._fitting.posing.given import Margins
+from xmig._fitting.posing.pose import Posed, pose, require_room
 from xmig._fitting.problem import Options, Problem
 from xmig._fitting.results import labelled_flows, labelled_report
 from xmig._fitting.solve import Solution, solve

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xmig._core.notation import term_name
 from xmig._engine.margin import Groups, Margin, spanned
-from xmig._fitting.pose import Posed
+from xmig._fitting.posing.pose import Posed
 from xmig._fitting.problem import NET, Options, Problem, Term
 from xmig._fitting.solve import Solution
 

@@ -13,12 +13,12 @@ from xmig._core.storage import check_cells
 from xmig._engine.fit import BadCells, Failure, Fit, Task, fit_dense, fit_sparse
 from xmig._engine.margin import Cells, Floats, Margin, cells_within, part_of
 from xmig._engine.rescue.verdict import Conflict
-from xmig._fitting.explain import infeasible, unconverged
+from xmig._fitting.checks.explain import infeasible, unconverged
+from xmig._fitting.checks.meaning import check_stayers
+from xmig._fitting.checks.totals import Totals, prepare
 from xmig._fitting.factors import rein_in
-from xmig._fitting.meaning import check_stayers
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.sparse_offset import free_cells, to_sparse
-from xmig._fitting.totals import Totals, prepare
 
 DEFAULT_TOL = 1e-8
 _PART_OF_A_PERSON = 0.05

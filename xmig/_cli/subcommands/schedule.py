@@ -10,12 +10,12 @@ import xarray as xr
 
 import xmig
 from xmig._cli.commands import KeepGoing, Output, file_argument, file_option, option
-from xmig._cli.describe import as_frame
 from xmig._cli.file_options import number, pairs
 from xmig._cli.output import Outlet, failures
 from xmig._cli.progress import fitting
 from xmig._cli.reporting import Incomplete, warn
 from xmig._cli.sources import Source
+from xmig._cli.subcommands.describe import as_frame
 from xmig._cli.terminal import line, show_frame, spelt
 from xmig._core.errors import XmigError
 from xmig._core.labels import AGE

@@ -11,14 +11,14 @@ from xmig._core.errors import XmigError
 from xmig._core.storage import check_cells
 from xmig._engine.margin import Cells, Margin
 from xmig._engine.overlap import add_up, follows_from
-from xmig._fitting.agreement import (
+from xmig._fitting.checks.agreement import (
     balanced_net,
     check_agreement,
     check_changes,
     largest_gap,
     reconciled,
 )
-from xmig._fitting.fixed import fixed_cells, less_fixed
+from xmig._fitting.posing.fixed import fixed_cells, less_fixed
 from xmig._fitting.problem import Failures, Options, Problem, problems_with
 
 # Totals that differ by less are equal but for rounding, in double and in single precision.

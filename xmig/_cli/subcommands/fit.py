@@ -22,11 +22,11 @@ from xmig._cli.commands import (
     file_option,
     option,
 )
-from xmig._cli.history import Along, Pooling, Shrinkage, learned
 from xmig._cli.output import Outlet, failures
 from xmig._cli.progress import fitting
 from xmig._cli.reporting import Incomplete, warn
 from xmig._cli.sources import Source
+from xmig._cli.subcommands.history import Along, Pooling, Shrinkage, learned
 from xmig._cli.terminal import show_array
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, REGION, require_dims
@@ -56,6 +56,9 @@ def fit(
     to_integers: Annotated[
         bool, typer.Option("--to-integers", help="Round to whole persons, keeping the totals.")
     ] = False,
+    keep: Annotated[
+        str | None, option("MODEL", "Further margins that --to-integers keeps, such as OD.")
+    ] = None,
     output_layout: OutputLayout = "long",
     learn_offset: Annotated[
         bool, typer.Option("--learn-offset", help="Learn the offset from OFFSET's past tables.")
@@ -85,6 +88,8 @@ def fit(
         raise XmigError("There is nothing to fit. Give --margin FILE, --net FILE or --total.")
     if scheduler is not None and not chunks:
         raise XmigError("--scheduler shares out chunks. Give --chunks too, such as period=1.")
+    if keep is not None and not to_integers:
+        raise XmigError("--keep names the totals to keep in rounding. Give --to-integers too.")
     if not learn_offset and (along or pooling or shrinkage or structural_zeros != "auto"):
         raise XmigError(
             "--along, --pooling, --shrinkage and --structural-zeros are for --learn-offset."
@@ -102,23 +107,11 @@ def fit(
             "net": net and chunking.read(net, net.margin),
         }
         chunking.require_used()
-        _warn_if_spread_over_periods(pattern, [*totals, options["net"]])
         options |= {"reconcile": reconcile, "tol": tol, "max_iter": max_iter}
         with fitting("Fitting") as meter:
             watcher.follow(meter)
-            result = _fitted(pattern, options, keep_going, to_integers)
+            result = _fitted(pattern, options, keep_going, to_integers, keep)
         _deliver(result, outlet, watcher)
-
-
-def _warn_if_spread_over_periods(
-    offset: xr.DataArray, totals: Sequence[xr.DataArray | None]
-) -> None:
-    count = offset.sizes.get("period", 1)
-    if count > 1 and not any(own is not None and "period" in own.dims for own in totals):
-        warn(
-            f"The offset has {count:,} periods and the margins have none, so each total is shared "
-            "among them. For one period's totals, give --select period=LABEL or --learn-offset."
-        )
 
 
 def _margins(
@@ -175,15 +168,21 @@ def _fixed_cells(
 
 
 def _fitted(
-    offset: xr.DataArray, options: dict[str, Any], keep_going: bool, to_integers: bool
+    offset: xr.DataArray,
+    options: dict[str, Any],
+    keep_going: bool,
+    to_integers: bool,
+    keep: str | None,
 ) -> xr.DataArray | xr.Dataset:
     if not keep_going:
         flows = xmig.fit_offset(offset, **options)
-        return xmig.to_integers(flows) if to_integers else flows
+        return xmig.to_integers(flows, keep=keep) if to_integers else flows
     report = xmig.ipf(offset, on_failure="mask", **options)[["flows", *_DIAGNOSTICS]]
     if to_integers:
         flows = report["flows"]
-        whole = xmig.to_integers(flows.fillna(0)) + 0 * flows  # A failed slice stays NaN.
+        whole = (
+            xmig.to_integers(flows.fillna(0), keep=keep) + 0 * flows
+        )  # A failed slice stays NaN.
         report["flows"] = flows.copy(data=whole.data)
     return report
 

@@ -11,11 +11,11 @@ import xarray as xr
 
 import xmig
 from xmig._cli.commands import Flows, file_argument, file_option, option, warn_if_one_sided
-from xmig._cli.describe import Estimate, Observed
 from xmig._cli.progress import working
 from xmig._cli.reporting import say
-from xmig._cli.schedule import MaxAge, Width
 from xmig._cli.sources import Source
+from xmig._cli.subcommands.describe import Estimate, Observed
+from xmig._cli.subcommands.schedule import MaxAge, Width
 from xmig._core.errors import XmigError
 from xmig._core.labels import PAIR
 from xmig._io.writing.atomic import replacing

@@ -14,13 +14,13 @@ import xarray as xr
 from xmig._core.cautions import caution
 from xmig._core.labels import PAIR, REGION, STATUS, find
 from xmig._core.periods import PERIOD
-from xmig._core.phrases import listed, number, quoted
+from xmig._core.phrases import number
 from xmig._core.storage import is_lazy, is_sparse
 from xmig._core.units import check_units, unit_of
 from xmig._engine.margin import Cells, Margin
 from xmig._fitting.problem import KINDS_OF_PERSON, MIGRANTS, POPULATIONS, Problem
 
-_TIMES = (PERIOD, "year", "time", "date", "census")
+_TIMES = (PERIOD, "year", "time", "date")
 
 
 def check_levels(
@@ -55,9 +55,9 @@ def check_periods(problem: Problem) -> None:
     for axis, dim in enumerate(problem.dims):
         if str(dim).casefold() in _TIMES and problem.shape[axis] > 1 and not _on(problem, {axis}):
             caution(
-                f"The offset is by {quoted(dim)} ({listed(problem.labels[axis], 3)}) and no margin "
-                f"is, so each total is shared among all of them. Select one {dim} of the offset, "
-                f"or give the margins by {dim} too."
+                f"The offset has {problem.shape[axis]:,} {dim}s and the margins have none, so each "
+                f"total is shared among them. For one {dim}'s totals, use .sel({dim}=...) or "
+                "xmig.learn_offset."
             )
 
 

@@ -19,7 +19,7 @@ from xmig._core.labels import (
 )
 from xmig._core.phrases import listed
 from xmig._engine.margin import Ints, Margin
-from xmig._fitting.frame import Frame, pose_margin
+from xmig._fitting.posing.frame import Frame, pose_margin
 from xmig._fitting.problem import Term
 
 WHAT = "the net migration"

@@ -12,7 +12,7 @@ from xmig._core.phrases import cell, listed, number, suggestion
 from xmig._core.storage import is_sparse, require_numbers
 from xmig._engine.margin import Cells, Floats, Margin, net_scale, sum_cells
 from xmig._engine.tiles import tiles
-from xmig._fitting.frame import Frame, in_order
+from xmig._fitting.posing.frame import Frame, in_order
 from xmig._fitting.problem import Failures, Problem, problems_with
 from xmig._runtime.threads import run_all
 

@@ -12,10 +12,10 @@ from xmig._core.labels import PAIR, Labelled, require_dims
 from xmig._core.storage import is_sparse, require_numbers, sparse_cells
 from xmig._core.units import persons_in
 from xmig._engine.margin import Cells
-from xmig._fitting.fixed import pose_fixed
-from xmig._fitting.frame import Frame, describe_margin, pose_margin
-from xmig._fitting.given import Margins, as_margins, one_way_margin
-from xmig._fitting.net import WHAT, as_net, pose_net
+from xmig._fitting.posing.fixed import pose_fixed
+from xmig._fitting.posing.frame import Frame, describe_margin, pose_margin
+from xmig._fitting.posing.given import Margins, as_margins, one_way_margin
+from xmig._fitting.posing.net import WHAT, as_net, pose_net
 from xmig._fitting.problem import Problem
 from xmig._runtime.memory import require_memory
 

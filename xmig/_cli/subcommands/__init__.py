@@ -1,0 +1,1 @@
+"""The commands. Each reads its files, calls one public function and hands on the result."""
