@@ -95,3 +95,11 @@ def test_factors_give_the_fit_where_cells_are_squeezed_out(seed):
     fit = xmig.ipf(offset, xmig.margins(truth, "O, D"), fixed=truth.where(known))
     product = (offset * fit.factor_O * fit.factor_D).values
     np.testing.assert_allclose(product[~known], fit.flows.values[~known], rtol=1e-6, atol=1e-6)
+
+
+def test_factors_of_one_problem_in_chunks():
+    offset = od([[4.0, 1], [1, 4]]) / 1e200
+    totals = dict.fromkeys("AB", 50e200)
+    fit = xmig.ipf(offset.chunk(origin=1), origin=totals, destination=totals)
+    product = offset * fit.factor_O * fit.factor_D
+    np.testing.assert_allclose(product / 1e200, [[40, 10], [10, 40]], rtol=1e-7)

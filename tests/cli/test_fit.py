@@ -157,3 +157,22 @@ def test_published_files(run, real):
     assert run(f"fit {past} --margin o.csv --margin d.csv").frame["flows"].sum() == pytest.approx(
         8_300_932
     )
+
+
+def test_keep_names_further_totals_of_a_rounding(run):
+    table = xr.DataArray([[0, 10, 5], [8, 0, 4], [6, 7, 0]], dims=["origin", "destination"])
+    table = table.assign_coords(dict.fromkeys(table.dims, list("ABC")))
+    xmig.write(xmig.split_ages(table), "ages.nc")
+    assert run("fit ages.nc --total 40 --to-integers --keep OD -o e.nc").status == 0
+    np.testing.assert_array_equal(xmig.load("e.nc").sum("age"), table)
+    assert "Give --to-integers too" in run("fit ages.nc --total 40 --keep OD").refusal
+
+
+def test_totals_of_migrants_on_a_table_with_stayers(run):
+    Path("past.csv").write_text("from/to,A,B\nA,9000,30\nB,70,8000\n")
+    Path("out.csv").write_text("origin,migrants\nA,40\nB,80\n")
+    assert "--migrants after the offset" in " ".join(
+        run("fit past.csv --margin out.csv").err.split()
+    )
+    ran = run("fit past.csv --migrants --margin out.csv")
+    assert (flows(ran), ran.err) == ([0, 40, 80, 0], "")

@@ -42,12 +42,12 @@ def _open_cells(fit: Fit, task: Task, offset: Any, problem: int) -> tuple[Any, F
         after = cells_within(offset._replace(values=fit.table), place).values
         held = after > 0
         return before.select(held).at, before.values[held].astype(float), after[held]
-    table, before = np.asarray(fit.table[place]), np.asarray(part_of(offset, place))
+    table, given = np.asarray(fit.table[place]), np.asarray(part_of(offset, place))
     held = table > 0
     if task.closed is not None:
         held[cells_within(task.closed, place).at] = False
     at = np.nonzero(held)
-    return at, np.broadcast_to(before, table.shape)[at].astype(float), table[at]
+    return at, np.broadcast_to(given, table.shape)[at].astype(float), table[at]
 
 
 def _smallest_logs(support: Support, wanted: Floats) -> Floats | None:
