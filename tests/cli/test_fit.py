@@ -161,7 +161,7 @@ def test_published_files(run, real):
 
 def test_keep_names_further_totals_of_a_rounding(run):
     table = xr.DataArray([[0, 10, 5], [8, 0, 4], [6, 7, 0]], dims=["origin", "destination"])
-    table = table.assign_coords(dict.fromkeys(table.dims, list("ABC")))
+    table = table.assign_coords(origin=list("ABC"), destination=list("ABC"))
     xmig.write(xmig.split_ages(table), "ages.nc")
     assert run("fit ages.nc --total 40 --to-integers --keep OD -o e.nc").status == 0
     np.testing.assert_array_equal(xmig.load("e.nc").sum("age"), table)
