@@ -89,7 +89,7 @@ def test_running_chunks_stop_with_their_computation(ctrl_c, monkeypatch, tmp_pat
         return xmig.write(fit, tmp_path / "e.nc") if how == "write" else fit.compute()
 
     table = random_table(period=2, origin=4, destination=4)
-    margins = xmig.margins(table, "O, D" if how == "passes" else "O:period, D:period")
+    margins = xmig.margins(table, "O, D, period" if how == "passes" else "O:period, D:period")
     table = table.chunk(period=-1 if how == "passes" else 1)
     monkeypatch.setattr("xmig._fitting.lazy.solve", step)
     monkeypatch.setattr("xmig._engine.streamed.sweep_chunk", step)

@@ -31,11 +31,14 @@ _RATE = (
 _UNITS = [
     (re.compile(pattern), unit)
     for pattern, unit in [
-        (r"%|\bper ?(?:cent|100\b(?!.000)|hundred$)|\bpc\b|\bpct\b", Unit(1e-2, True)),
+        (
+            r"^%|\(%\)$|\bin %|\bper ?(?:cent|100\b(?!.000)|hundred$)|\bpc\b|\bpct\b",
+            Unit(1e-2, True),
+        ),
         (r"‰|(?:\bper|/) ?(?:mille?\b|thousand|1.?000\b)", Unit(1e-3, True)),
         (r"(?:\bper|/) ?100.?000\b", Unit(1e-5, True)),
         (r"(?:\bper|/) ?(?:person|head|capita|inhabitant|resident)", Unit(1, True)),
-        (rf"^1(?: ?/ ?(?:year|yr))?$|^per year$|\b(?:{_RATE})\b", Unit(1, True)),
+        (rf"^1(?: ?/ ?(?:year|yr))?$|\b(?:{_RATE})\b", Unit(1, True)),
         (r"\bmillions?\b|\b1.?000.?000\b|\b1e6\b|\bmio\b", Unit(1e6)),
         (r"thousand|\b1.?000s?\b|(?<![\d,. ])000s?\b|^000s?\b|\b1e3\b|\bths\b|^k\b", Unit(1e3)),
         (r"\bmilliers\b|\bmiles\b|\btausend|\bmigliaia\b", Unit(1e3)),

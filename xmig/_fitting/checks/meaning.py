@@ -180,16 +180,24 @@ def _diagonal(cells: Any, axes: Any, labels: list[pd.Index]) -> Any:
     """Return the cells whose origin and destination have the same label."""
     same = labels[0].equals(labels[1])
     if same and not isinstance(cells, Cells):
-        return np.diagonal(cells, 0, *axes)
+        return _loaded(np.diagonal(cells, 0, *axes))
     own = np.arange(len(labels[0])) if same else find(labels[1], labels[0], REGION)
     if isinstance(cells, Cells):
         return cells.values[own[cells.at[axes[0]]] == cells.at[axes[1]]]
     pairs = np.moveaxis(cells, axes, (0, 1))
-    return getattr(pairs, "vindex", pairs)[np.flatnonzero(own >= 0), own[own >= 0]]
+    return _loaded(getattr(pairs, "vindex", pairs)[np.flatnonzero(own >= 0), own[own >= 0]])
 
 
 @np.errstate(over="ignore")
 def _sum(cells: Any) -> float:
     values = cells.values if isinstance(cells, Cells) else cells
-    total = float(values.sum(dtype=float))
-    return float(np.nansum(values)) if math.isnan(total) else total
+    total = float(_loaded(values.sum(dtype=float)))
+    return float(_loaded(np.nansum(values))) if math.isnan(total) else total
+
+
+def _loaded(values: Any) -> Any:
+    if not hasattr(values, "dask"):
+        return values
+    from xmig._runtime.dask_tasks import compute
+
+    return compute(values)[0]
