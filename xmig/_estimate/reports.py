@@ -90,7 +90,9 @@ def compare_reports(receiver: xr.DataArray, sender: xr.DataArray) -> pd.DataFram
     """
     received, sent = _both(receiver, sender, "compare_reports")
     at = np.nonzero(((received + sent).notnull() & ~diagonal(received)).to_numpy())
-    labels = [received.get_index(dim)[i] for dim, i in zip(received.dims, at, strict=True)]
+    labels = [
+        received.get_index(dim).to_flat_index()[i] for dim, i in zip(received.dims, at, strict=True)
+    ]
     reports = {"receiver": received.to_numpy()[at], "sender": sent.to_numpy()[at]}
     frame = pd.DataFrame(reports, pd.MultiIndex.from_arrays(labels, names=received.dims))
     frame["difference"] = frame["receiver"] - frame["sender"]
