@@ -1,6 +1,5 @@
 """Fitting model schedules to observed rates or counts."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
 from typing import Any, Literal
@@ -12,8 +11,9 @@ from numpy.typing import NDArray
 
 from xmig._core.ages import age_spans, age_text
 from xmig._core.arrays import Floats
+from xmig._core.cautions import caution
 from xmig._core.checked import first_cell, first_place, in_memory, require_no_slip, spread_over
-from xmig._core.errors import ConvergenceError, XmigError, XmigWarning
+from xmig._core.errors import ConvergenceError, XmigError
 from xmig._core.labels import AGE, Labelled, align
 from xmig._core.phrases import counted, number
 from xmig._core.scales import scale_of
@@ -188,11 +188,9 @@ def _rates_and_weights(
         )
     known = ~np.isnan(counts) & (at_risk > 0)
     if 0 < counts[known].max(initial=0) < 1:
-        warnings.warn(
+        caution(
             "Every observed value is below 1, so these look like rates, but with a population they "
-            "are taken as counts. Multiply them by the population, or leave it out.",
-            XmigWarning,
-            stacklevel=3,
+            "are taken as counts. Multiply them by the population, or leave it out."
         )
     rates = np.divide(counts, at_risk, out=np.full(counts.shape, np.nan), where=known)
     return observed.copy(data=rates), np.where(known, at_risk, 0)
