@@ -176,3 +176,5 @@ def test_totals_of_migrants_on_a_table_with_stayers(run):
     )
     ran = run("fit past.csv --migrants --margin out.csv")
     assert (flows(ran), ran.err) == ([0, 40, 80, 0], "")
+    ran = run("fit past.csv --migrants --margin past.csv --sum destination")
+    assert "every stayer is fitted as a migrant" in " ".join(ran.err.split())

@@ -17,6 +17,8 @@ SPELT = {
     (1, True): ["1", "share", "moves per person-year", "1/year", "probability"],
     (1e-2, True): ["%", "percent", "per cent", "per 100"],
     (1e-3, True): ["per 1,000", "per thousand persons", "‰"],
+    (1e-4, True): ["migrants per 10,000 population"],
+    (1e-6, True): ["per million"],
     (1e-5, True): ["per 100,000"],
     None: ["households", "", "km", 1000],
 }

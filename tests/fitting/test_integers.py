@@ -203,3 +203,14 @@ def test_totals_of_hundreds_of_millions_come_out_exact(scale):
         assert_kept(
             xmig.to_integers(xmig.fit_offset(offset, xmig.margins(now, "O, D"))), now, *ENDS
         )
+
+
+def test_one_side_is_whole_by_a_further_dimension_and_the_other_only_in_all():
+    counts = random_table(3, origin=5, destination=5, schooling=9).round()
+    fit = xmig.fit_offset(xr.ones_like(counts), xmig.margins(counts, "O:schooling, D"))
+    assert_kept(xmig.to_integers(fit), counts, ("origin", "schooling"), ("destination",))
+
+
+def test_millions_in_single_precision():
+    with pytest.warns(xmig.XmigWarning, match="single precision"):
+        xmig.to_integers(od(np.array([[5e7, 0.5], [0.5, 5e7]], "float32")))

@@ -82,12 +82,33 @@ def test_what_settles_the_diagonal_is_no_slip():
     assert np.trace(xmig.fit_offset(PAST, xmig.margins(MOVING, "O, D"), fixed=0 * stayers)) == 0
     assert np.trace(xmig.fit_offset(xr.ones_like(PAST), xmig.margins(MOVING, "O, D"))) > 0
     leaving = xmig.margins(NOW, "O")[0] - np.diag(NOW)  # Its attribute is out of date.
-    assert np.trace(xmig.fit_offset(MOVED, leaving)) == 0
+    assert np.trace(xmig.fit_offset(MOVED, leaving.drop_attrs())) == 0
+
+
+def zoned(table):
+    return table.assign_coords({f"{dim}_zone": (dim, list("EESS")) for dim in table.dims})
+
+
+def test_a_known_flow_or_a_grouping_does_not_settle_the_diagonal():
+    known, zones = MOVING.where(MOVING > 1500).drop_attrs(), "origin_zone:destination_zone"
+    with warns("taken from a table of migrants"):
+        xmig.fit_offset(PAST, [*xmig.margins(MOVING, "O, D"), known])
+    with warns("every stayer is fitted as a migrant"):
+        xmig.fit_offset(zoned(MOVED), xmig.margins(zoned(NOW), zones))
+    between = zoned(NOW).where(lambda table: table.origin_zone != table.destination_zone, 0)
+    assert np.trace(xmig.fit_offset(zoned(PAST), xmig.margins(between, zones))) == 0
+
+
+def test_a_sample_as_large_as_the_migrants_is_still_of_the_other_kind():
+    with warns("taken from a table of migrants"):
+        xmig.fit_offset(PAST / 20, xmig.margins(MOVING, "O, D"))
 
 
 def test_periods_on_the_offset_alone():
     with warns("offset has 3 periods and the margins have none"):
         xmig.fit_offset(xmig.migrants(US), xmig.margins(MOVING, "O, D"))
+    with warns("offset has 3 census_years"):
+        xmig.fit_offset(US.rename(period="census_year"), typed_in(3 * NOW))
     assert xmig.fit_offset(US.isel(period=[0]), xmig.margins(NOW, "O, D")).sizes["period"] == 1
 
 
@@ -123,8 +144,13 @@ def test_persons_and_thousands_are_not_mixed_in_silence(call):
 def test_units_in_reconciling_and_without_an_attribute():
     with warns("Reconciling changed"), warns("Multiply the destination margin by 1,000"):
         xmig.fit_offset(MOVED, [persons(OUT), INTO], reconcile="mean")
-    with warns("If they are persons, multiply the offset by 1,000"):
-        xmig.fit_offset(MOVED, net=(1000 * xmig.summary(NOW).net).to_series())
+    for offset in (MOVED, PAST):
+        with warns("If those are persons, multiply the offset by 1,000"):
+            xmig.fit_offset(offset, net=(1000 * xmig.summary(NOW).net).to_series())
+    with warns("multiply the last table by 1,000"):
+        xmig.simulate(MOVED, typed_in(1000 * MOVING), draws=2, dispersion=1)
+    with warns("multiply the observed table by 1,000"):
+        xmig.goodness_of_fit(NOW, xmig.fit_offset(PAST, typed_in(1000 * NOW)))
 
 
 def test_units_do_not_matter_where_the_margins_set_the_level():

@@ -31,7 +31,7 @@ def test_the_sexes_are_not_added_up(table):
 
 
 def test_small_numbers_that_say_they_are_counts_are_added_with_a_warning():
-    with pytest.warns(xmig.XmigWarning, match="No cell of the table is above 1"):
+    with pytest.warns(xmig.XmigWarning, match="look like rates or shares, but are added up"):
         plot = xmig.plot.age_profiles(RATES.assign_attrs(units="thousands"))
     assert plot.artists["lines"][0]["Observed"].get_ydata()[1] == pytest.approx(0.194)
 
@@ -54,3 +54,9 @@ def test_a_comparison_in_two_units():
         xmig.plot.compare(
             FLOWS.assign_attrs(units="persons"), FLOWS.assign_attrs(units="thousands")
         )
+
+
+def test_percentages_of_each_flow_are_not_added_up():
+    by_age = xmig.split_ages(FLOWS)
+    with pytest.raises(xmig.LabelError, match="do not add up"):
+        xmig.plot.matrix((100 * by_age / by_age.sum("age")).fillna(0))

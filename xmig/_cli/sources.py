@@ -15,6 +15,7 @@ from xmig._cli.progress import working
 from xmig._cli.remedies import for_reading
 from xmig._core.errors import ReadError, XmigError
 from xmig._core.labels import PAIR, require_dims
+from xmig._fitting import COUNTS, who_is_counted
 from xmig._io.options import UNSAID, Chunks, Options, Recognised
 from xmig._io.pipeline import recognise
 from xmig._io.tables.labelling import label_position
@@ -106,7 +107,9 @@ class Source:
             table = self._migrants(table)
         if "sum" in given:
             require_dims(table, given["sum"], str(self.path))
-            table = table.sum(set(given["sum"]), skipna=False, keep_attrs=True)
+            totals = table.sum(set(given["sum"]), skipna=False, keep_attrs=True)
+            counts = None if set(PAIR) <= set(totals.dims) else who_is_counted(table, totals)
+            table = totals.assign_attrs({COUNTS: counts} if counts else {})
         return table
 
     def _migrants(self, table: xr.DataArray) -> xr.DataArray:

@@ -31,12 +31,13 @@ _RATE = (
 _UNITS = [
     (re.compile(pattern), unit)
     for pattern, unit in [
-        (
-            r"^%|\(%\)$|\bin %|\bper ?(?:cent|100\b(?!.000)|hundred$)|\bpc\b|\bpct\b",
-            Unit(1e-2, True),
-        ),
-        (r"‰|(?:\bper|/) ?(?:mille?\b|thousand|1.?000\b)", Unit(1e-3, True)),
-        (r"(?:\bper|/) ?100.?000\b", Unit(1e-5, True)),
+        (r"^%|\(%\)$|\bin %|\bper ?cent|\bpc\b|\bpct\b", Unit(1e-2, True)),
+        (r"‰|\bper ?mille?\b", Unit(1e-3, True)),
+        (r"(?:\bper|/) ?(?:million|1.?000.?000)\b", Unit(1e-6, True)),
+        (r"(?:\bper|/) ?(?:hundred thousand|100.?000|100k)\b", Unit(1e-5, True)),
+        (r"(?:\bper|/) ?(?:ten thousand|10.?000|10k)\b", Unit(1e-4, True)),
+        (r"(?:\bper|/) ?(?:thousand|1.?000|1k)\b", Unit(1e-3, True)),
+        (r"(?:\bper|/) ?(?:hundred|100)\b", Unit(1e-2, True)),
         (r"(?:\bper|/) ?(?:person|head|capita|inhabitant|resident)", Unit(1, True)),
         (rf"^1(?: ?/ ?(?:year|yr))?$|\b(?:{_RATE})\b", Unit(1, True)),
         (r"\bmillions?\b|\b1.?000.?000\b|\b1e6\b|\bmio\b", Unit(1e6)),
@@ -100,6 +101,17 @@ def expect_persons(table: xr.DataArray, statistics: str) -> None:
         )
 
 
+def doubt_level(table: xr.DataArray, what: str, own: float, other: str, given: float) -> None:
+    """Warn if a table in thousands or the like is far too small for numbers that state no unit."""
+    size = persons_in(table)
+    if size > 1 and given > own * max(size / 50, 20):
+        caution(
+            f"The units of {what} are {table.attrs['units']!r}, and it comes to {number(own, 6)} "
+            f"against {number(given, 6)} for {other}. If those are persons, multiply {what} by "
+            f"{number(size)}."
+        )
+
+
 def is_marked_relative(table: xr.DataArray) -> bool:
     """Tell whether a table's units or names say that it holds rates or shares."""
     names = f"{table.name} {table.attrs.get('long_name')}".casefold().replace("_", " ")
@@ -108,13 +120,15 @@ def is_marked_relative(table: xr.DataArray) -> bool:
 
 
 def looks_relative(table: xr.DataArray) -> bool:
-    """Tell whether no number is above 1, unless they are a whole count that is thinly spread."""
+    """Tell shares that add up to 1 or 100, and numbers up to 1 that make no whole count."""
     values = sparse_cells(table, "the table").data if is_sparse(table) else table.data
-    if not values.size or (abs(values) > 1).any() or not (values % 1 > 0).any():
+    if not values.size or (abs(values) > 100).any() or not (values % 1 > 0).any():
         return False
-    total = float(np.nansum(values))
-    if abs(total - round(total)) > 1e-7 * abs(total):
-        return True
+    whole, total = 100 if (abs(values) > 1).any() else 1, float(np.nansum(values))
+    if abs(total / whole - round(total / whole)) > 1e-7 * abs(total) / whole:
+        return whole == 1
+    if whole == 100 and total < 150:  # A hundred persons are common in examples.
+        return False
     counts = range(1, table.ndim + 1)
     sums = (table.variable.sum(dims) for n in counts for dims in combinations(table.dims, n))
-    return any(np.isin(own.to_numpy().round(6), (0, 1)).all() for own in sums)
+    return any(np.isin((own.to_numpy() / whole).round(6), (0, 1)).all() for own in sums)

@@ -16,7 +16,7 @@ from xmig._core.labels import PAIR, align, match_dim, require_dims
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import listed
 from xmig._core.storage import fresh, is_lazy, is_sparse, sparse_cells
-from xmig._core.units import check_units
+from xmig._core.units import check_units, doubt_level, persons_in, unit_of
 from xmig._runtime.memory import require_memory
 
 Dims = str | Sequence[Hashable] | EllipsisType | None
@@ -69,8 +69,13 @@ def goodness_of_fit(observed: xr.DataArray, fitted: xr.DataArray, dim: Dims = No
     (0.932, 5.7)
     """
     reduced = _reduced_dims(observed, fitted, dim)
-    check_units([(observed, _OBSERVED), (fitted, _FITTED)])
+    named = [(observed, _OBSERVED), (fitted, _FITTED)]
     observed, fitted = checked(observed, _OBSERVED), checked(fitted, _FITTED)
+    check_units(named)
+    for (one, what), (other, against) in (named, named[::-1]):
+        if persons_in(one) > 1 and not (unit_of(other) or is_lazy(one) or is_lazy(other)):
+            own, given = (float(each.mean().as_numpy()) * one.size for each in (one, other))
+            doubt_level(one, what, own, against, given)
     if is_sparse(observed) or is_sparse(fitted):
         scores = _score_sparse(observed, fitted, reduced)
     else:

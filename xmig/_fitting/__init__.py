@@ -7,12 +7,14 @@ margins that are ``kept``, are public helpers.
 """
 
 from xmig._fitting.bands import band_ages
+from xmig._fitting.checks.meaning import who_is_counted as who_is_counted
 from xmig._fitting.integers import to_integers
 from xmig._fitting.offset import Reconcile as Reconcile
 from xmig._fitting.offset import fit_offset, ipf
 from xmig._fitting.offset import refit as refit
 from xmig._fitting.posing.given import Margins as Margins
 from xmig._fitting.posing.given import as_margins as as_margins
+from xmig._fitting.problem import COUNTS as COUNTS
 from xmig._fitting.problem import KINDS_OF_PERSON as KINDS_OF_PERSON
 from xmig._fitting.sums import margins
 

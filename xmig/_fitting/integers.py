@@ -69,6 +69,11 @@ def _whole(flows: xr.DataArray, terms: list[Term]) -> xr.DataArray:
         rounded = joined.map_blocks(partial(_whole, terms=terms), template=template)
         return rounded.chunk({dim: flows.chunksizes[dim] for dim in flows.dims if dim not in PAIR})
     check_cells(flows, "the table", if_nan=_IF_NAN)
+    if flows.dtype == np.float32 and flows.max() > 2**22:
+        caution(
+            "The table is in single precision, which cannot hold millions to the person, so its "
+            "totals may be out by a few. Round the fit before converting it to float32."
+        )
     if is_sparse(flows):
         flows = flows.copy(deep=False, data=sparse_cells(flows, "the table"))
     kept = kept_margins(flows, terms)

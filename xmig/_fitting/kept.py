@@ -14,7 +14,7 @@ from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR
 from xmig._core.notation import Term
 from xmig._core.phrases import listed
 from xmig._core.storage import is_lazy, is_sparse
-from xmig._engine.margin import Ints
+from xmig._engine.margin import Floats, Ints
 from xmig._engine.rounding.cells import BYTES_A_CELL, BYTES_A_CELL_AND_MARGIN
 from xmig._engine.rounding.tally import Rank, Watched, whole_slack
 from xmig._fitting.problem import KINDS_OF_PERSON
@@ -60,7 +60,7 @@ def kept_margins(table: xr.DataArray, keep: list[Term]) -> Kept:
     extra = [dim for dim in table.dims if dim not in PAIR]
     kinds = tuple(dim for dim in extra if str(dim).casefold() in KINDS_OF_PERSON)
     others = tuple(dim for dim in extra if dim not in kinds)
-    parts = () if is_lazy(table) else _parts_of_whole_totals(table, others)
+    parts = set() if is_lazy(table) else _parts_of_whole_totals(table, others)
     apart = tuple(dim for dim in others if dim not in parts and all(dim in term for term in keep))
     kept = _ranked(apart, others, kinds, keep)
     cells = math.prod(size for dim, size in table.sizes.items() if dim not in apart)
@@ -76,20 +76,18 @@ def kept_margins(table: xr.DataArray, keep: list[Term]) -> Kept:
     return kept
 
 
-def _parts_of_whole_totals(table: xr.DataArray, others: Term) -> Term:
-    """Return the fewest dimensions over which origin or destination totals add up to whole ones."""
-    if not others:
-        return ()
-    sums = [
-        table.variable.sum([dim for dim in table.dims if dim not in (end, *others)], dtype=float)
-        for end in PAIR
-    ]
-    for count in range(len(others) + 1):
-        for dims in combinations(others, count):
-            for own in (np.asarray(each.sum(dims).to_numpy()) for each in sums):
-                if (abs(own - own.round()) <= whole_slack(own)).all():
-                    return dims
-    return ()
+def _parts_of_whole_totals(table: xr.DataArray, others: Term) -> set[Hashable]:
+    """Return the dimensions over which origin, destination or age totals add up to whole ones."""
+    parts: set[Hashable] = set()
+    subsets = [dims for count in range(len(others) + 1) for dims in combinations(others, count)]
+    for own in (dim for dim in (*PAIR, AGE) if others and dim in table.dims):
+        sums = table.variable.sum([d for d in table.dims if d not in (own, *others)], dtype=float)
+        parts.update(next((dims for dims in subsets if _are_whole(sums.sum(dims).to_numpy())), ()))
+    return parts
+
+
+def _are_whole(totals: Floats) -> bool:
+    return bool((abs(totals - totals.round()) <= whole_slack(totals)).all())
 
 
 def _ranked(apart: Term, others: Term, kinds: Term, keep: list[Term]) -> Kept:
@@ -97,7 +95,7 @@ def _ranked(apart: Term, others: Term, kinds: Term, keep: list[Term]) -> Kept:
         [apart, (end, *apart), (end, *others), (end, *others, *kinds)]
         for end in (ORIGIN, DESTINATION)
     ]
-    promised = [*keep, *([(AGE, *others)] if AGE in kinds else [])]
+    promised = [*keep, *([(AGE, *apart), (AGE, *others)] if AGE in kinds else [])]
     wished = [(*ends, kind, *others) for kind in kinds for ends in ((), PAIR[:1], PAIR[1:])]
     if kinds or apart != others:
         wished += [(*kinds, *others), others, (*PAIR, *apart), (*PAIR, *others)]

@@ -14,7 +14,7 @@ from xmig._core.periods import PERIOD
 from xmig._core.phrases import counted, quoted
 from xmig._core.storage import fresh
 from xmig._core.structural_zeros import StructuralZeros
-from xmig._core.units import check_units
+from xmig._core.units import check_units, doubt_level, unit_of
 from xmig._fitting import Margins, Reconcile, as_margins, fit_offset, refit
 from xmig._fitting import margins as margins_of
 from xmig._history.offset import Amount, Choices, learn
@@ -105,6 +105,9 @@ def simulate(
     estimate = fit_offset(offset, totals, reconcile=reconcile, tol=tol, max_iter=max_iter)
     _check_room(estimate, draws)
     added = [name for name in estimate.dims if name not in offset.dims]
+    if not any(map(unit_of, totals)):
+        level = float(estimate.sum()) * offset.size / estimate.size
+        doubt_level(flows, "the last table", float(past.tables[-1].sum()), "the margins", level)
     if dispersion is None:
         spread = _learned(past, choices, totals, added)
     else:

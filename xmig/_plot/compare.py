@@ -13,7 +13,7 @@ from xmig._core.checked import spread_over
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import PAIR, align, require_dims
 from xmig._core.phrases import counted, listed
-from xmig._core.units import check_units
+from xmig._core.units import check_units, is_marked_relative
 from xmig._describe import goodness_of_fit
 from xmig._plot import lettering, storage, tables
 from xmig._plot.canvas import COLOURS, GREY, Canvas, Plot, points, round_ticks
@@ -103,7 +103,8 @@ def compare(
     (equality,) = ax.plot(ax.get_xlim(), ax.get_xlim(), color=GREY, linewidth=0.9, zorder=1)
     dots = ax.scatter(x, y, color=COLOURS[0], linewidths=0, **_dot_style(len(x)))
     marked = ax.scatter(x[ranked], y[ranked], 42, COLOURS[1], marker="D", edgecolors="w", zorder=4)
-    caption = canvas.caption(title, [*notes, _scores(x, y), *notes_on_cells])
+    scores = _scores(x, y, counts=not is_marked_relative(observed))
+    caption = canvas.caption(title, [*notes, scores, *notes_on_cells])
     texts = _list_worst(canvas, places, sums)
     canvas.settle()
     _number_worst(ax, np.column_stack([x[ranked], y[ranked]]))
@@ -164,12 +165,12 @@ def _place(table: xr.DataArray, at: int) -> Place:
     return {dim: table.get_index(dim)[int(i)] for dim, i in where}
 
 
-def _scores(x: Floats, y: Floats) -> str:
+def _scores(x: Floats, y: Floats, counts: bool) -> str:
     scores = goodness_of_fit(xr.DataArray(x), xr.DataArray(y))
     r2, share = scores["r2"].item(), scores["misallocated"].item()
     parts = [counted(len(x), "cell")]
     parts += [f"R² {r2:.3f}"] if math.isfinite(r2) else []
-    parts += [f"{share:.1f}% of migrants misallocated"] if math.isfinite(share) else []
+    parts += [f"{share:.1f}% of migrants misallocated"] if counts and math.isfinite(share) else []
     return ", ".join(parts) + "."
 
 

@@ -135,7 +135,7 @@ def quantity(table: xr.DataArray, noun: str = "Migrants") -> str:
     if is_marked_relative(table):
         noun = str(table.name or "value").replace("_", " ").capitalize()
         units = units if unit is None or unit.relative else ""  # Left by the numerator.
-    elif noun.startswith("Migrants") and unit is None and looks_relative(table):
-        noun = "Rate or share"
+    elif noun.startswith("Migrants") and looks_relative(table):
+        noun = "Rate or share" if unit is None else "Value"
     noun = spelt(table.attrs.get("long_name", noun))
     return noun if units in ("", "1") else f"{noun} ({spelt(units)})"

@@ -66,8 +66,8 @@ def holds_rates(table: xr.DataArray, what: str = "the table") -> bool:
         return False
     if unit_of(table) is not None:
         caution(
-            f"No cell of {what} is above 1, but it is added up, since its units are "
-            f"{table.attrs['units']!r}. If it holds rates or shares, use .assign_attrs(units='1')."
+            f"The cells of {what} look like rates or shares, but are added up, since their units "
+            f"are {table.attrs['units']!r}. If they are no counts, use .assign_attrs(units='1')."
         )
     return unit_of(table) is None
 

@@ -5,6 +5,7 @@ evidence: an offset may well be on another scale, as ones, a sample or an old ce
 """
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,11 @@ from xmig._core.labels import PAIR, REGION, STATUS, find
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import number
 from xmig._core.storage import is_lazy, is_sparse
-from xmig._core.units import check_units, unit_of
-from xmig._engine.margin import Cells, Margin
+from xmig._core.units import check_units, doubt_level, unit_of
+from xmig._engine.margin import Cells, Margin, cell_index
 from xmig._fitting.problem import KINDS_OF_PERSON, MIGRANTS, POPULATIONS, Problem
 
-_TIMES = (PERIOD, "year", "time", "date")
+_TIMES = re.compile(rf"(?i)(?:(?:census|ref|reference|time)[_ ])?(?:{PERIOD}|year|time|date)")
 
 
 def check_levels(
@@ -36,12 +37,10 @@ def check_levels(
     check_units([(offset, "the offset"), *named])
     if unit.size > 1 and not (problem.is_lazy or any(map(unit_of, constraints))):
         given = max(float(np.nansum(abs(margin.totals))) for margin in problem.margins)
-        if given > 20 * (whole := _sum(problem.offset)) * _repeats(problem):
-            caution(
-                f"No margin is complete, so the offset sets the level. It holds {number(whole, 6)} "
-                f"{offset.attrs['units']}, and the totals are as large as {number(given, 6)}. If "
-                f"they are persons, multiply the offset by {number(unit.size)}."
-            )
+        own = _sum(problem.offset)
+        if problem.margins[0].leaving is not None:  # Stayers have no part in net migration.
+            own -= np.nan_to_num(_diagonal_sum(problem.offset, *_ends(problem)))
+        doubt_level(offset, "the offset", own, "the totals", given / _repeats(problem))
     return None
 
 
@@ -53,7 +52,8 @@ def _sets_the_level(margin: Margin) -> bool:
 def check_periods(problem: Problem) -> None:
     """Warn of periods that the offset has and no constraint does."""
     for axis, dim in enumerate(problem.dims):
-        if str(dim).casefold() in _TIMES and problem.shape[axis] > 1 and not _on(problem, {axis}):
+        timed = _TIMES.fullmatch(str(dim)) and problem.shape[axis] > 1
+        if timed and not any(axis in m.plain_axes | m.grouped_axes for m in problem.margins):
             caution(
                 f"The offset has {problem.shape[axis]:,} {dim}s and the margins have none, so each "
                 f"total is shared among them. For one {dim}'s totals, use .sel({dim}=...) or "
@@ -61,12 +61,20 @@ def check_periods(problem: Problem) -> None:
             )
 
 
-def _on(problem: Problem, axes: set[int]) -> bool:
-    """Tell whether some margin varies along all of these axes; net migration aside, for a pair."""
-    return any(
-        axes <= margin.plain_axes | margin.grouped_axes and (len(axes) < 2 or not margin.leaving)
-        for margin in problem.margins
-    )
+def _ends(problem: Problem) -> tuple[list[int], list[pd.Index]]:
+    axes = [problem.dims.index(dim) for dim in PAIR]
+    return axes, [problem.labels[axis] for axis in axes]
+
+
+def _settles_stayers(margin: Margin, problem: Problem) -> bool:
+    """Tell whether a margin gives the stayers: as totals of their own, or within totals of 0."""
+    axes, labels = _ends(problem)
+    if margin.leaving is not None or not set(axes) <= margin.plain_axes | margin.grouped_axes:
+        return False
+    own, at = find(labels[1], labels[0], REGION), [np.zeros(1, np.intp)] * len(problem.dims)
+    at[axes[0]], at[axes[1]] = np.flatnonzero(own >= 0), own[own >= 0]
+    totals = margin.totals.flat[cell_index(margin.totals.shape, margin.axes, margin.groups, at)]
+    return bool((~np.isnan(totals) if set(axes) <= margin.plain_axes else totals == 0).all())
 
 
 def who_is_counted(table: xr.DataArray, margin: xr.DataArray) -> str | None:
@@ -75,7 +83,7 @@ def who_is_counted(table: xr.DataArray, margin: xr.DataArray) -> str | None:
         return None
     cells = Cells(tuple(table.data.coords), table.data.data) if is_sparse(table) else table.data
     axes, labels = table.get_axis_num(PAIR), [table.get_index(dim) for dim in PAIR]
-    stayers, whole = _diagonal_sum(cells, axes, labels), _sum(margin.data)
+    stayers, whole = _diagonal_sum(cells, axes, labels), _sum(margin.to_numpy())
     if stayers == 0 < whole:
         return MIGRANTS
     return POPULATIONS if _stand_out(stayers, whole, labels) else None
@@ -85,10 +93,10 @@ def check_stayers(problem: Problem) -> None:
     """Warn of totals of migrants on an offset with stayers, and of populations on one without."""
     if not set(PAIR) <= set(problem.dims):
         return
-    axes = [problem.dims.index(dim) for dim in PAIR]
-    labels = [problem.labels[axis] for axis in axes]
+    axes, labels = _ends(problem)
     plain = [k for k, margin in enumerate(problem.margins) if margin.leaving is None]
-    if not plain or _on(problem, set(axes)) or any(STATUS in t.dims for t in problem.terms):
+    by_status = any(STATUS in term.dims for term in problem.terms)
+    if not plain or by_status or any(_settles_stayers(m, problem) for m in problem.margins):
         return
     stayers = _diagonal_sum(problem.offset, axes, labels)
     if (held := _fixed_stayers(problem, axes, labels)) is not None:
@@ -101,13 +109,14 @@ def check_stayers(problem: Problem) -> None:
     if stayers and not suspect:
         return
     whole = _sum(problem.offset)
-    if not 0 < whole < math.inf or any(1 / 1.5 < total / whole < 1.5 for total in totals):
+    alike = not marks and any(whole / 1.5 < total < 1.5 * whole for total in totals)
+    if alike or not 0 < whole < math.inf:
         return
     if not stayers:
         caution(
             "The margins were taken from a table with stayers, but the offset's diagonal is empty, "
             "so every stayer is fitted as a migrant. Take them from xmig.migrants(table), or use "
-            "an offset with stayers."
+            "an offset with stayers. If they count migrants by now, use .drop_attrs() on them."
         )
         return
     moved = whole - stayers
@@ -126,8 +135,8 @@ def check_stayers(problem: Problem) -> None:
         )
         caution(
             f"The margins {why}, but {stayers / whole:.0%} of the offset are stayers, so about as "
-            "many of them are put on the diagonal. Leave the stayers out with "
-            "xmig.migrants(offset), or give totals of populations."
+            "many of them are put on the diagonal. If they count migrants, leave the stayers out "
+            "with xmig.migrants(offset)."
         )
 
 
