@@ -188,7 +188,7 @@ def test_a_total_that_no_rounding_keeps_is_named():
 
 
 def test_without_room_slices_are_rounded_alone_with_a_warning(monkeypatch):
-    monkeypatch.setattr("xmig._fitting.kept.memory_limit", lambda: 2**27)
+    monkeypatch.setattr("xmig._runtime.memory.memory_limit", lambda: 2**27)
     table = random_table(0, origin=100, destination=100, age=100)
     with pytest.warns(xmig.XmigWarning, match="no room to keep the totals over 'age'"):
         assert_controlled(xmig.to_integers(table), table)

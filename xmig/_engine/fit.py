@@ -23,7 +23,7 @@ from xmig._engine.sweep.dense import sweep_dense
 from xmig._engine.sweep.launch import PATIENCE, Stack, run
 from xmig._engine.sweep.layout import Packing, in_turn, lay_out_cells
 from xmig._engine.sweep.step_codes import BEGIN
-from xmig._runtime.memory import memory_limit
+from xmig._runtime.memory import exceeds_memory
 from xmig._runtime.threads import aside
 
 _RESCUE_BYTES_A_LEG = 80
@@ -181,8 +181,8 @@ def _recover(
     present = (values > 0) & ~closed
     margins = [margin.within(task.place(problem)) for margin in task.margins]
     factors = fit.factors_of(problem, task)
-    needed = np.count_nonzero(present) * _RESCUE_BYTES_A_LEG * (len(margins) + 1)
-    if needed > 2**27 and needed > memory_limit():
+    needed = int(np.count_nonzero(present)) * _RESCUE_BYTES_A_LEG * (len(margins) + 1)
+    if exceeds_memory(needed):
         fit.failures[problem] = TooLarge(factors)
         return
     steps_left = task.max_iter - int(fit.iterations[problem])

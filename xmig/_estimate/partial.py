@@ -201,8 +201,8 @@ def expected_flows(
     offset = spread_over(table, (~diagonal(table)).astype(np.float64))
     totals = _totals(margins, table)
     check_units([(table, "the known cells"), *((total, "the margins") for total in totals)])
-    options: dict[str, Any] = {"reconcile": reconcile, "tol": tol, "max_iter": max_iter}
-    return fit_offset(fresh(offset), totals, fixed=_stayers(table), **options)
+    offset, held = fresh(offset), _stayers(table)
+    return fit_offset(offset, totals, fixed=held, reconcile=reconcile, tol=tol, max_iter=max_iter)
 
 
 def _stayers(table: xr.DataArray) -> xr.DataArray | None:

@@ -18,7 +18,7 @@ from xmig._engine.margin import Floats, Ints
 from xmig._engine.rounding.cells import BYTES_A_CELL, BYTES_A_CELL_AND_MARGIN
 from xmig._engine.rounding.tally import Rank, Watched, whole_slack
 from xmig._fitting.problem import KINDS_OF_PERSON
-from xmig._runtime.memory import memory_limit
+from xmig._runtime.memory import exceeds_memory
 
 
 class Kept(NamedTuple):
@@ -66,7 +66,7 @@ def kept_margins(table: xr.DataArray, keep: list[Term]) -> Kept:
     cells = math.prod(size for dim, size in table.sizes.items() if dim not in apart)
     cells = min(cells, table.data.nnz) if is_sparse(table) else cells
     needed = cells * (BYTES_A_CELL + BYTES_A_CELL_AND_MARGIN * len(kept.margins))
-    if len(apart) < len(extra) and needed > 2**27 and needed > memory_limit():
+    if len(apart) < len(extra) and exceeds_memory(needed):
         caution(
             f"There is no room to keep the totals over {listed(d for d in extra if d not in apart)}"
             ", so each origin x destination slice is rounded on its own, and those totals change. "

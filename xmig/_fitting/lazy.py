@@ -26,7 +26,7 @@ from xmig._fitting.posing.pose import require_room
 from xmig._fitting.problem import Failures, Options, Problem
 from xmig._fitting.solve import Solution, record_failures, report, solve, task_for
 from xmig._runtime.dask_tasks import compute, stop_with_computations, stopped_with_its_future
-from xmig._runtime.memory import memory_limit
+from xmig._runtime.memory import exceeds_memory
 from xmig._runtime.threads import alone
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -171,7 +171,7 @@ def _by_passes(problem: Problem, options: Options, axis: int) -> Solution:
     table = da.map_blocks(_build_block, offset, boxed, chunks=chunks, meta=meta)
     if not options.report:
         return Solution(table)
-    if 40 * table.nbytes < memory_limit():  # A problem is gathered only if its factors overflow.
+    if not exceeds_memory(40 * table.nbytes):  # A problem is gathered only if its factors overflow.
         rein_in(replace(fit, table=table), stream.task, offset)
     return report(table, problem, totals, fit, failures)
 

@@ -21,12 +21,17 @@ def memory_limit() -> float:
     return min(limits)
 
 
+def exceeds_memory(needed: float) -> bool:
+    """Tell whether so many bytes cannot fit. The limit is not looked up for a small amount."""
+    return needed > 2**27 and needed > memory_limit()
+
+
 def require_memory(sizes: Mapping[Hashable, int], what: str, remedy: str) -> None:
     """Refuse a float64 table of these sizes, before it is allocated, if it cannot fit."""
     needed = 8 * math.prod(sizes.values())
-    if needed > 2**27 and needed > (limit := memory_limit()):
+    if exceeds_memory(needed):
         shape = " x ".join(f"{length:,} {dim}" for dim, length in sizes.items())
         raise XmigError(
             f"No room for {what}: {shape} takes {size(needed)}, and this machine has "
-            f"{size(limit)}. {remedy}"
+            f"{size(memory_limit())}. {remedy}"
         )

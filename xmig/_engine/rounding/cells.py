@@ -46,6 +46,7 @@ def _chosen(cells: Tally, watched: Watched, low: Ints, high: Ints) -> Ups | None
 
     up = diffused(cells)
     for k, bound in enumerate(wanted):
+        # The second runs even if it asks the same, since it starts with the sure totals met.
         if k < 2 or (bound != wanted[1]).any():
             up = search(cells, np.where(bound, low, -1), np.where(bound, high, _ANY), up)
             counts = cells.counts(up)

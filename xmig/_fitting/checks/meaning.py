@@ -9,16 +9,16 @@ import re
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xmig._core.cautions import caution
-from xmig._core.labels import PAIR, REGION, STATUS, find
+from xmig._core.labels import PAIR, STATUS
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import number
 from xmig._core.storage import is_lazy, is_sparse
 from xmig._core.units import check_units, doubt_level, unit_of
-from xmig._engine.margin import Cells, Margin, cell_index
+from xmig._engine.margin import Cells, Ints, Margin, cell_index
+from xmig._fitting.checks.diagonal import Diagonal, known_sum
 from xmig._fitting.problem import KINDS_OF_PERSON, MIGRANTS, POPULATIONS, Problem
 
 _TIMES = re.compile(rf"(?i)(?:(?:census|ref|reference|time)[_ ])?(?:{PERIOD}|year|time|date)")
@@ -32,16 +32,14 @@ def check_levels(
     named = [(array, f"the {term.name} margin") for array, term in pairs]
     named.append((fixed, "the fixed cells"))
     unit = unit_of(offset)
-    if unit is None or any(map(_sets_the_level, problem.margins)):
-        return check_units(named)
-    check_units([(offset, "the offset"), *named])
-    if unit.size > 1 and not (problem.is_lazy or any(map(unit_of, constraints))):
+    unit = None if unit and any(map(_sets_the_level, problem.margins)) else unit
+    check_units([(offset, "the offset"), *named] if unit else named)
+    if unit and unit.size > 1 and not (problem.is_lazy or any(map(unit_of, constraints))):
         given = max(float(np.nansum(abs(margin.totals))) for margin in problem.margins)
-        own = _sum(problem.offset)
+        own = known_sum(problem.offset)
         if problem.margins[0].leaving is not None:  # Stayers have no part in net migration.
-            own -= np.nan_to_num(_diagonal_sum(problem.offset, *_ends(problem)))
+            own -= np.nan_to_num(Diagonal(problem.dims, problem.labels).stayers(problem.offset))
         doubt_level(offset, "the offset", own, "the totals", given / _repeats(problem))
-    return None
 
 
 def _sets_the_level(margin: Margin) -> bool:
@@ -61,18 +59,13 @@ def check_periods(problem: Problem) -> None:
             )
 
 
-def _ends(problem: Problem) -> tuple[list[int], list[pd.Index]]:
-    axes = [problem.dims.index(dim) for dim in PAIR]
-    return axes, [problem.labels[axis] for axis in axes]
-
-
-def _settles_stayers(margin: Margin, problem: Problem) -> bool:
+def _settles_stayers(margin: Margin, diagonal: Diagonal) -> bool:
     """Tell whether a margin gives the stayers: as totals of their own, or within totals of 0."""
-    axes, labels = _ends(problem)
+    axes = diagonal.axes
     if margin.leaving is not None or not set(axes) <= margin.plain_axes | margin.grouped_axes:
         return False
-    own, at = find(labels[1], labels[0], REGION), [np.zeros(1, np.intp)] * len(problem.dims)
-    at[axes[0]], at[axes[1]] = np.flatnonzero(own >= 0), own[own >= 0]
+    at: list[Ints] = [np.zeros(1, np.intp)] * margin.totals.ndim
+    at[axes[0]], at[axes[1]] = diagonal.positions
     totals = margin.totals.flat[cell_index(margin.totals.shape, margin.axes, margin.groups, at)]
     return bool((~np.isnan(totals) if set(axes) <= margin.plain_axes else totals == 0).all())
 
@@ -82,25 +75,23 @@ def who_is_counted(table: xr.DataArray, margin: xr.DataArray) -> str | None:
     if not set(PAIR) <= set(table.dims) or is_lazy(table):
         return None
     cells = Cells(tuple(table.data.coords), table.data.data) if is_sparse(table) else table.data
-    axes, labels = table.get_axis_num(PAIR), [table.get_index(dim) for dim in PAIR]
-    stayers, whole = _diagonal_sum(cells, axes, labels), _sum(margin.to_numpy())
+    diagonal = Diagonal(table.dims, [table.get_index(dim) for dim in table.dims])
+    stayers, whole = diagonal.stayers(cells), known_sum(margin.to_numpy())
     if stayers == 0 < whole:
         return MIGRANTS
-    return POPULATIONS if _stand_out(stayers, whole, labels) else None
+    return POPULATIONS if _stand_out(stayers, whole, diagonal) else None
 
 
 def check_stayers(problem: Problem) -> None:
     """Warn of totals of migrants on an offset with stayers, and of populations on one without."""
     if not set(PAIR) <= set(problem.dims):
         return
-    axes, labels = _ends(problem)
+    diagonal = Diagonal(problem.dims, problem.labels)
     plain = [k for k, margin in enumerate(problem.margins) if margin.leaving is None]
     by_status = any(STATUS in term.dims for term in problem.terms)
-    if not plain or by_status or any(_settles_stayers(m, problem) for m in problem.margins):
+    if not plain or by_status or any(_settles_stayers(m, diagonal) for m in problem.margins):
         return
-    stayers = _diagonal_sum(problem.offset, axes, labels)
-    if (held := _fixed_stayers(problem, axes, labels)) is not None:
-        stayers = math.nan if held else 0.0
+    stayers = _stayers_in_the_fit(problem, diagonal)
     marks = {problem.terms[k].counts for k in plain} - {None}
     if not (stayers > 0 or (stayers == 0 and marks == {POPULATIONS})):
         return
@@ -108,7 +99,7 @@ def check_stayers(problem: Problem) -> None:
     suspect = marks == {MIGRANTS} or (not marks and stayers > 1.2 * min(totals))
     if stayers and not suspect:
         return
-    whole = _sum(problem.offset)
+    whole = known_sum(problem.offset)
     alike = not marks and any(whole / 1.5 < total < 1.5 * whole for total in totals)
     if alike or not 0 < whole < math.inf:
         return
@@ -123,11 +114,9 @@ def check_stayers(problem: Problem) -> None:
     near = any(moved / 2 < total < 2 * moved and stayers > 1.2 * total for total in totals)
     # In a toy table, a large diagonal may be chance.
     plain_to_see = whole * problem.persons > 1000 or (
-        min(map(len, labels)) > 2
-        and stayers > 4 * moved
-        and _all_stay(problem, axes, labels, moved)
+        min(diagonal.sizes) > 2 and stayers > 4 * moved and _all_stay(problem, diagonal, moved)
     )
-    if _stand_out(stayers, whole, labels) and (marks or (near and plain_to_see)):
+    if _stand_out(stayers, whole, diagonal) and (marks or (near and plain_to_see)):
         why = (
             "were taken from a table of migrants"
             if marks
@@ -140,17 +129,17 @@ def check_stayers(problem: Problem) -> None:
         )
 
 
-def _all_stay(problem: Problem, axes: list[int], labels: list[pd.Index], moved: float) -> bool:
+def _all_stay(problem: Problem, diagonal: Diagonal, moved: float) -> bool:
     """Tell whether every cell of the diagonal is above a region's mean outflow."""
-    values = _diagonal(problem.offset, axes, labels)
-    return values.size >= min(map(len, labels)) and bool(values.min() > moved / values.size)
+    values = diagonal.of(problem.offset)
+    return values.size >= min(diagonal.sizes) and bool(values.min() > moved / values.size)
 
 
 def _sizes_of_totals(problem: Problem, plain: list[int]) -> list[float]:
     """Return what the margins add up to for one offset: as they stand, and in its units."""
     k = min(plain, key=lambda k: not _sets_the_level(problem.margins[k]))
     totals = problem.margins[k].totals
-    total = _sum(totals) if _sets_the_level(problem.margins[k]) else math.nan
+    total = known_sum(totals) if _sets_the_level(problem.margins[k]) else math.nan
     if math.isnan(total) and (known := totals[~np.isnan(totals)]).size:
         total = float(known.mean()) * totals.size
     total /= _repeats(problem)
@@ -166,47 +155,13 @@ def _repeats(problem: Problem) -> int:
     return math.prod(problem.shape[axis] for axis in apart if axis in problem.batch)
 
 
-def _fixed_stayers(problem: Problem, axes: list[int], labels: list[pd.Index]) -> float | None:
-    """Return the people in the fixed cells of the diagonal, or None if it has no such cell."""
-    if problem.fixed is None:
-        return None
-    values = _diagonal(problem.fixed, axes, labels)
-    return None if np.isnan(values).all() else _sum(values)
+def _stayers_in_the_fit(problem: Problem, diagonal: Diagonal) -> float:
+    """Return the offset's stayers; or if some are fixed, 0 if those are empty and else NaN."""
+    if problem.fixed is not None and not np.isnan(held := diagonal.of(problem.fixed)).all():
+        return math.nan if known_sum(held) else 0.0
+    return diagonal.stayers(problem.offset)
 
 
-def _stand_out(stayers: float, whole: float, labels: list[pd.Index]) -> bool:
+def _stand_out(stayers: float, whole: float, diagonal: Diagonal) -> bool:
     """Tell whether the diagonal holds a good part of all, and far more than as many other cells."""
-    return stayers > max(whole / 10, 3 * (whole - stayers) / max(*map(len, labels), 2))
-
-
-def _diagonal_sum(cells: Any, axes: Any, labels: list[pd.Index]) -> float:
-    """Return the known stayers; NaN if no origin is also a destination."""
-    values = _diagonal(cells, axes, labels)
-    return _sum(values) if values.size or labels[0].isin(labels[1]).any() else math.nan
-
-
-def _diagonal(cells: Any, axes: Any, labels: list[pd.Index]) -> Any:
-    """Return the cells whose origin and destination have the same label."""
-    same = labels[0].equals(labels[1])
-    if same and not isinstance(cells, Cells):
-        return _loaded(np.diagonal(cells, 0, *axes))
-    own = np.arange(len(labels[0])) if same else find(labels[1], labels[0], REGION)
-    if isinstance(cells, Cells):
-        return cells.values[own[cells.at[axes[0]]] == cells.at[axes[1]]]
-    pairs = np.moveaxis(cells, axes, (0, 1))
-    return _loaded(getattr(pairs, "vindex", pairs)[np.flatnonzero(own >= 0), own[own >= 0]])
-
-
-@np.errstate(over="ignore")
-def _sum(cells: Any) -> float:
-    values = cells.values if isinstance(cells, Cells) else cells
-    total = float(_loaded(values.sum(dtype=float)))
-    return float(_loaded(np.nansum(values))) if math.isnan(total) else total
-
-
-def _loaded(values: Any) -> Any:
-    if not hasattr(values, "dask"):
-        return values
-    from xmig._runtime.dask_tasks import compute
-
-    return compute(values)[0]
+    return stayers > max(whole / 10, 3 * (whole - stayers) / max(*diagonal.sizes, 2))

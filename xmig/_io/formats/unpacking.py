@@ -9,7 +9,7 @@ from typing import IO, TYPE_CHECKING
 from xmig._core.errors import ReadError
 from xmig._core.phrases import listed, quoted, size, suggestion
 from xmig._io.options import Recognised
-from xmig._runtime.memory import memory_limit
+from xmig._runtime.memory import exceeds_memory, memory_limit
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
@@ -134,8 +134,8 @@ def _require_within_limit(n_bytes: int) -> None:
 
 
 def _require_room(n_bytes: int) -> None:
-    if n_bytes > 2**24 and n_bytes * _MEMORY_PER_BYTE > (limit := memory_limit()):
+    if exceeds_memory(n_bytes * _MEMORY_PER_BYTE):
         raise ReadError(
             f"Reading {size(n_bytes)} takes up to {size(n_bytes * _MEMORY_PER_BYTE)}, and this "
-            f"machine has {size(limit)}. Split the file, by period for example."
+            f"machine has {size(memory_limit())}. Split the file, by period for example."
         )
