@@ -5,7 +5,7 @@ therefore checked and never converted.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -14,8 +14,11 @@ import numpy as np
 import xarray as xr
 
 from xmig._core.cautions import caution
-from xmig._core.phrases import number
+from xmig._core.labels import DESTINATION
+from xmig._core.phrases import listed, number
 from xmig._core.storage import is_sparse, sparse_cells
+
+RATE, PROBABILITY, PER_YEAR = "rate", "probability", "per person per year"
 
 
 class Unit(NamedTuple):
@@ -117,6 +120,25 @@ def is_marked_relative(table: xr.DataArray) -> bool:
     names = f"{table.name} {table.attrs.get('long_name')}".casefold().replace("_", " ")
     unit = unit_of(table)
     return bool((unit and unit.relative) or re.search(rf"\b(?:{_RATE})\b", names))
+
+
+def is_per_head(table: xr.DataArray) -> bool:
+    """Tell whether a table is marked as xmig's rates and probabilities are.
+
+    Each of their rows has a population of its own, so they add up over destinations alone. The
+    name is needed too, because a product with a population loses that and keeps the units.
+    """
+    return (table.name, str(table.attrs.get("units"))) in ((RATE, PER_YEAR), (PROBABILITY, "1"))
+
+
+def doubt_sum(table: xr.DataArray, dims: Iterable[Hashable]) -> None:
+    """Warn that rates or probabilities are about to be added up across their populations."""
+    across = [dim for dim in dims if dim != DESTINATION and table.sizes[dim] > 1]
+    if across and is_per_head(table):
+        caution(
+            f"The table holds rates or probabilities, which are added up over {listed(across)} "
+            "although each has its own population. Add up the counts first, and divide afterwards."
+        )
 
 
 def looks_relative(table: xr.DataArray) -> bool:
