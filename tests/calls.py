@@ -87,6 +87,9 @@ CALLS = {
         *(xmig.components(t.now, coding) for coding in ("total", "corner", "geometric")),
         xmig.components(t.now, "corner", reference=t.region),
     ],
+    "distances": lambda t: xmig.distances(
+        t.like(t.out, lambda at: 10 * at), t.like(t.out, lambda at: 50 - at)
+    ),
     "estimate_from_infants": lambda t: xmig.estimate_from_infants(t.old, t.totals),
     "estimate_gross_flows": lambda t: xmig.estimate_gross_flows(
         t.out.where(t.like(t.out, lambda at: at != 1)),
@@ -124,6 +127,10 @@ CALLS = {
     "offset_from_schedule": lambda t: xmig.offset_from_schedule(t.rates, t.people, t.old),
     "read_flows": lambda t: xmig.read_flows(t.saved(t.now, "flows.csv")),
     "read_margin": lambda t: xmig.read_margin(t.saved(t.out, "margin.csv")),
+    "recode": lambda t: [
+        xmig.recode(t.history, dict.fromkeys([t.region, t.other], "Both"), unmapped="keep"),
+        xmig.recode(t.now, largest=2, ages=10),
+    ],
     "regress_ratios": lambda t: xmig.regress_ratios(t.moves, {"distance": t.distance}),
     "rogers_castro": lambda t: xmig.rogers_castro(t.people, "fundamental", a2=t.out, width=5),
     "scale_reports": lambda t: xmig.scale_reports(t.old, xmig.margins(t.moves, "O, D")),
@@ -134,7 +141,9 @@ CALLS = {
     "split_ages": lambda t: xmig.split_ages(t.now),
     "standardize_schedule": lambda t: xmig.standardize_schedule(t.people),
     "summary": lambda t: xmig.summary(t.history),
+    "to_frame": lambda t: xmig.to_frame(t.now)[["flow"]],
     "to_integers": lambda t: xmig.to_integers(t.now),
+    "top_flows": lambda t: xmig.top_flows(t.history, origin=t.region)[["flow", "share"]],
     "with_status": lambda t: xmig.with_status(t.history),
     "write": lambda t: t.saved(t.history, "table.parquet").exists(),
     "plot.age_profiles": lambda t, **more: drawn(

@@ -13,14 +13,23 @@ import xmig
 from benchmarks import speed, timing, workloads
 
 ROOT = Path(__file__).parents[1]
-METHODS = {"_describe", "_estimate", "_history", "_schedules", "_io", "_plot", "datasets"}
+METHODS = {
+    "_describe",
+    "_estimate",
+    "_history",
+    "_regions",
+    "_schedules",
+    "_io",
+    "_plot",
+    "datasets",
+}
 LAYERS = [
     {"_core.errors", "_core.phrases", "_version"},
     {"_runtime"},
     {"_core"},
     {"_engine"},
     {"_fitting"},
-    {"_describe", "_schedules", "datasets"},
+    {"_describe", "_regions", "_schedules", "datasets"},
     {"_estimate"},
     {"_history"},
     {"_io", "_plot", "plot"},

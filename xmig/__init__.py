@@ -37,7 +37,8 @@ from xmig._estimate import (
 )
 from xmig._fitting import band_ages, fit_offset, ipf, margins, to_integers
 from xmig._history import backtest, learn_offset, simulate
-from xmig._io import from_frame, load, read_flows, read_margin, write
+from xmig._io import from_frame, load, read_flows, read_margin, to_frame, write
+from xmig._regions import distances, recode, top_flows
 from xmig._runtime.threads import get_threads, set_threads
 from xmig._schedules import (
     fit_schedule,
@@ -68,6 +69,7 @@ __all__ = [
     "compare_reports",
     "components",
     "datasets",
+    "distances",
     "estimate_from_infants",
     "estimate_gross_flows",
     "fit_gravity",
@@ -91,6 +93,7 @@ __all__ = [
     "plot",
     "read_flows",
     "read_margin",
+    "recode",
     "regress_ratios",
     "rogers_castro",
     "scale_reports",
@@ -100,7 +103,9 @@ __all__ = [
     "split_ages",
     "standardize_schedule",
     "summary",
+    "to_frame",
     "to_integers",
+    "top_flows",
     "with_status",
     "write",
 ]

@@ -19,6 +19,7 @@ ORIGIN, DESTINATION, AGE, STATUS = "origin", "destination", "age", "status"
 PAIR = (ORIGIN, DESTINATION)
 REGION = "region"  # Origins and destinations alike, as in net migration.
 MIGRANT, NONMIGRANT = "migrant", "nonmigrant"
+COUNTS, WITHIN = "counts", "moves within regions too"  # An attribute, as recode leaves it.
 
 Labelled = xr.DataArray | pd.Series | Mapping[Any, float]
 
@@ -175,11 +176,11 @@ def diagonal_positions(table: xr.DataArray) -> tuple[NDArray[np.intp], NDArray[n
         require_labels(table, dim, "the table")
     found = find(destinations, origins, REGION)
     rows = np.flatnonzero(found >= 0)
-    lone = {_loosely(label): label for label in destinations.delete(found[rows])}
+    lone = {loosely(label): label for label in destinations.delete(found[rows])}
     for origin in origins[found < 0] if lone else ():
-        if _loosely(origin) in lone:
+        if loosely(origin) in lone:
             raise LabelError(
-                f"Origin {quoted(origin)} and destination {quoted(lone[_loosely(origin)])} look "
+                f"Origin {quoted(origin)} and destination {quoted(lone[loosely(origin)])} look "
                 "like one region written in two ways, so the diagonal cannot be found. Write "
                 "both alike, as text, with .assign_coords()."
             )
@@ -212,9 +213,22 @@ def doubt_spellings(origins: pd.Index, destinations: pd.Index) -> None:
         )
 
 
-def _loosely(label: Any) -> str:
+def loosely(label: Any) -> str:
     """Return what is left of a label without its type, letter case, spaces and leading zeros."""
     return "".join(str(label).casefold().split()).lstrip("0").removesuffix(".0")
+
+
+def own_destinations(table: xr.DataArray) -> NDArray[np.intp]:
+    """Return the position of each origin among the destinations, or -1."""
+    rows, columns = diagonal_positions(table)
+    own = np.full(table.sizes[ORIGIN], -1)
+    own[rows] = columns
+    return own
+
+
+def holds_moves_within(table: xr.DataArray) -> bool:
+    """Tell whether regions were merged, so that the diagonal is not of stayers alone."""
+    return bool(np.all(table.attrs.get(COUNTS) == WITHIN))
 
 
 def diagonal(table: xr.DataArray) -> xr.DataArray:

@@ -48,6 +48,19 @@ def sparse_cells(table: xr.DataArray, what: str) -> Any:
     return data
 
 
+def as_sparse(at: Any, values: Any, shape: tuple[int, ...]) -> Any:
+    """Return cells as ``sparse.COO``, with those at one place added up and zeros left out."""
+    import sparse
+
+    keys = np.ravel_multi_index(tuple(at), shape)
+    if (keys[1:] <= keys[:-1]).any():
+        order = np.argsort(keys, kind="stable")
+        keys = keys[order]
+        firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
+        at, values = at[:, order[firsts]], np.add.reduceat(values[order], firsts)
+    return sparse.COO(at, values, shape, has_duplicates=False, sorted=True, prune=True)
+
+
 def require_numbers(table: xr.DataArray, what: str) -> None:
     """Refuse a table that is empty, or not boolean, integer or floating-point."""
     if table.dtype.kind not in "biuf":

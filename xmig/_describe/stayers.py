@@ -18,7 +18,7 @@ from xmig._core.labels import (
     PAIR,
     REGION,
     STATUS,
-    diagonal_positions,
+    own_destinations,
     regions_of,
     require_dims,
 )
@@ -151,16 +151,8 @@ def _by_region(moves: xr.DataArray, own: Hashable, regions: pd.Index) -> xr.Data
     return xr.DataArray(totals, others, [REGION, *kept[1:]]).assign_coords({REGION: regions})
 
 
-def _own_destinations(table: xr.DataArray) -> Any:
-    """Return the position of each origin among the destinations, or -1."""
-    rows, columns = diagonal_positions(table)
-    own = np.full(table.sizes[ORIGIN], -1)
-    own[rows] = columns
-    return own
-
-
 def _stayers(table: xr.DataArray) -> xr.Variable:
-    own = xr.Variable(ORIGIN, _own_destinations(table))
+    own = xr.Variable(ORIGIN, own_destinations(table))
     every = xr.Variable(DESTINATION, np.arange(table.sizes[DESTINATION]))
     if is_lazy(table):
         chunks = table.variable.chunksizes
@@ -174,7 +166,7 @@ def _stayers(table: xr.DataArray) -> xr.Variable:
 def stored_stayers(table: xr.DataArray, cells: Any) -> Any:
     """Return which of a sparse table's stored cells lie on the diagonal."""
     rows, columns = (cells.coords[axis] for axis in table.get_axis_num(PAIR))
-    return _own_destinations(table)[rows] == columns
+    return own_destinations(table)[rows] == columns
 
 
 def _sparse_like(cells: Any, coords: Any, values: Any, shape: tuple[int, ...]) -> Any:

@@ -9,6 +9,7 @@ the ``vocabulary`` of column names and the list of ``cells``, and give their ``a
 from xmig._io.frames import from_frame
 from xmig._io.netcdf.files import load
 from xmig._io.readers import read_flows, read_margin
+from xmig._io.writing.flattening import to_frame
 from xmig._io.writing.writer import write
 
-__all__ = ["from_frame", "load", "read_flows", "read_margin", "write"]
+__all__ = ["from_frame", "load", "read_flows", "read_margin", "to_frame", "write"]

@@ -20,8 +20,40 @@ from xmig._runtime.memory import require_memory
 CORNER = "origin\\destination"
 
 
-def as_frames(result: Saved, layout: str) -> dict[str, pd.DataFrame]:
-    """Return a frame for each set of dimensions that a result's variables have."""
+def to_frame(result: Saved) -> pd.DataFrame:
+    """Return a table, or any other result, as a long DataFrame. :func:`from_frame` undoes it.
+
+    It has a column for each dimension and each coordinate along one, and then the values: ``flow``
+    for a table of flows. A sparse table gives a row for each stored cell, and is never made dense.
+
+    Parameters
+    ----------
+    result
+        What any function of xmig returns. The variables of a Dataset stand side by side if they
+        have the same dimensions. If not, they are stacked under ``variable`` and ``value``, with
+        None for a dimension that one lacks.
+
+    Examples
+    --------
+    >>> import xmig
+    >>> xmig.to_frame(xmig.datasets.us_regions()).head(2)
+          origin destination  period     flow
+    0  Northeast   Northeast    1975  43123.0
+    1  Northeast   Northeast    1980  44845.0
+    """
+    if not isinstance(result, xr.DataArray | xr.Dataset | pd.DataFrame):
+        raise XmigError(
+            f"Cannot make a frame of a {type(result).__name__}. Give one DataArray or Dataset."
+        )
+    first, *more = (frames := as_frames(result, "long", for_file=False)).values()
+    return stacked(result, frames) if more and isinstance(result, xr.Dataset) else first
+
+
+def as_frames(result: Saved, layout: str, *, for_file: bool = True) -> dict[str, pd.DataFrame]:
+    """Return a frame for each set of dimensions that a result's variables have.
+
+    For a file, labels are numbers, dates or text, and each is in some row.
+    """
     if layout == "matrix":
         if not isinstance(result, xr.DataArray):
             raise XmigError(
@@ -36,14 +68,16 @@ def as_frames(result: Saved, layout: str) -> dict[str, pd.DataFrame]:
     if isinstance(result, xr.DataArray):
         paired = all(dim in result.dims for dim in PAIR)
         name = str(result.name) if meaning(result.name) == VALUE else "flow" if paired else "value"
+        if not for_file:
+            name = "flow" if paired and result.name in (None, "flows") else str(result.name or name)
         name = unused(name, set(map(str, [*result.coords, *result.dims])))
-        return {"flows" if paired else "values": _long(result.to_dataset(name=name))}
+        return {"flows" if paired else "values": _long(result.to_dataset(name=name), for_file)}
     groups: dict[frozenset[Hashable], list[Hashable]] = {}
     for variable, array in result.data_vars.items():
         groups.setdefault(frozenset(array.dims), []).append(variable)
     if not groups:
         raise XmigError("The Dataset has no variables, so there is nothing to write.")
-    return {str(names[0]): _long(result[names]) for names in groups.values()}
+    return {str(names[0]): _long(result[names], for_file) for names in groups.values()}
 
 
 def _heading(name: Hashable) -> str:
@@ -67,11 +101,12 @@ def stacked(dataset: xr.Dataset, frames: dict[str, pd.DataFrame]) -> pd.DataFram
     return whole[[which, *keys, value]].assign(**{value: whole[value].infer_objects()})
 
 
-def _long(dataset: xr.Dataset) -> pd.DataFrame:
+def _long(dataset: xr.Dataset, for_file: bool) -> pd.DataFrame:
     first = next(iter(dataset.data_vars.values()))
     dims = list(first.dims)
     if is_sparse(first) and len(dataset.data_vars) == 1:
-        positions, values = _stored(first)
+        data = sparse_cells(first, "the table")
+        positions, values = _with_every_label(data) if for_file else (data.coords, data.data)
         cells = {first.name: values}
     else:
         for array in dataset.data_vars.values():
@@ -83,12 +118,14 @@ def _long(dataset: xr.Dataset) -> pd.DataFrame:
             n: each.transpose(*dims).to_numpy().ravel() for n, each in dataset.data_vars.items()
         }
     found: dict[Hashable, Any] = {}
+    labels = _labels if for_file else pd.Index.take
     for dim, at in zip(dims, positions, strict=True):
         beside = [name for name in dataset.coords if dataset[name].dims == (dim,) and name != dim]
         if not isinstance(index := dataset.get_index(dim), pd.MultiIndex):
-            found[dim] = _labels(index, at)
-        found |= {name: _labels(pd.Index(dataset[name].to_numpy()), at) for name in beside}
-    return pd.DataFrame({str(name): each for name, each in (found | cells).items()}, copy=False)
+            found[dim] = labels(index, at)
+        found |= {name: labels(pd.Index(dataset[name].to_numpy()), at) for name in beside}
+    columns = {str(name): each for name, each in (found | cells).items()}
+    return pd.DataFrame(columns, copy=not for_file)
 
 
 def _positions(shape: tuple[int, ...], axis: int) -> Any:
@@ -105,9 +142,8 @@ def _labels(index: pd.Index, at: Any) -> Any:
     return pd.Categorical.from_codes(codes[at], pd.Index(labels))
 
 
-def _stored(table: xr.DataArray) -> tuple[list[Any], Any]:
+def _with_every_label(data: Any) -> tuple[list[Any], Any]:
     """Return a sparse table's cells, and a zero for each label that would otherwise be lost."""
-    data = sparse_cells(table, "the table")
     unseen = [np.setdiff1d(np.arange(n), at) for n, at in zip(data.shape, data.coords, strict=True)]
     extra = np.zeros((data.ndim, max(map(len, unseen))), dtype=data.coords.dtype)
     for along, labels in zip(extra, unseen, strict=True):
