@@ -38,6 +38,7 @@ from xmig._estimate import (
 from xmig._fitting import band_ages, fit_offset, ipf, margins, to_integers
 from xmig._history import backtest, learn_offset, simulate
 from xmig._io import from_frame, load, read_flows, read_margin, to_frame, write
+from xmig._project import convert_interval, life_table, project, rates, transition_probabilities
 from xmig._regions import distances, recode, top_flows
 from xmig._runtime.threads import get_threads, set_threads
 from xmig._schedules import (
@@ -68,6 +69,7 @@ __all__ = [
     "compare_models",
     "compare_reports",
     "components",
+    "convert_interval",
     "datasets",
     "distances",
     "estimate_from_infants",
@@ -85,12 +87,15 @@ __all__ = [
     "interaction_ratios",
     "ipf",
     "learn_offset",
+    "life_table",
     "load",
     "margins",
     "migrants",
     "model_schedule",
     "offset_from_schedule",
     "plot",
+    "project",
+    "rates",
     "read_flows",
     "read_margin",
     "recode",
@@ -106,6 +111,7 @@ __all__ = [
     "to_frame",
     "to_integers",
     "top_flows",
+    "transition_probabilities",
     "with_status",
     "write",
 ]

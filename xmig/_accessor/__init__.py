@@ -7,13 +7,14 @@ from xmig._accessor.estimating import Estimating
 from xmig._accessor.fitting import Fitting
 from xmig._accessor.history import History
 from xmig._accessor.plots import Plots
+from xmig._accessor.projecting import Projecting
 from xmig._accessor.regions import Regions
 from xmig._accessor.schedules import Schedules
 from xmig._describe.outline import outline
 
 
 @xr.register_dataarray_accessor("mig")  # type: ignore[no-untyped-call]
-class MigrationAccessor(Describing, Fitting, Estimating, Schedules, History, Regions):
+class MigrationAccessor(Describing, Fitting, Estimating, Schedules, History, Regions, Projecting):
     """Migration methods on a DataArray: ``flows.mig.name(...)`` is ``xmig.name(flows, ...)``."""
 
     @property
