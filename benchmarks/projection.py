@@ -54,8 +54,15 @@ class Iceland:
         smooth = xmig.offset_from_schedule(fit.fitted, exposure, base.sum("age"))
         return xmig.rates(smooth, exposure)
 
-    def misplaced(self, launch, rates):
-        """Per cent in a wrong region after 5 and 10 years, given the national ages and sexes."""
+    def drawn(self, launch):
+        """Simulated tables, given only the base years' mean movers by age and sex."""
+        past = self.flows.sel(period=slice(None, launch - 1))
+        totals = past.isel(period=slice(-BASE, None)).mean("period").sum(PAIR)
+        tables = xmig.simulate(past, [totals], draws=100, seed=launch)
+        return xmig.rates(tables.assign_coords(period=launch - 1), self.people)
+
+    def errors(self, launch, rates):
+        """Yield each horizon with its errors, given the national ages and sexes, and the total."""
         projected = xmig.project(
             self.people.sel(period=launch),
             rates,
@@ -63,13 +70,22 @@ class Iceland:
             fertility=self.rates(self.births, launch, self.people.sel(sex="female")),
             steps=10,
         )
-        scores = {}
         for horizon in (each for each in (5, 10) if launch + each <= LAST):
             truth, guess = self.people.sel(period=launch + horizon), projected.sel(step=horizon)
             error = (guess * truth.sum("region") / guess.sum("region") - truth).sum("sex")
-            for name, cells in (("by age", error), ("totals", error.sum("age"))):
-                scores[name, horizon] = float(50 * abs(cells).sum() / truth.sum())
-        return scores
+            yield ("by age", horizon), error, truth.sum()
+            yield ("totals", horizon), error.sum("age"), truth.sum()
+
+    def misplaced(self, launch, rates):
+        """Per cent in a wrong region."""
+        found = self.errors(launch, rates)
+        return {name: float(50 * abs(error).sum() / whole) for name, error, whole in found}
+
+    def covered(self, launch):
+        """Per cent of true values within the central 80% of the draws."""
+        found = self.errors(launch, self.drawn(launch))
+        ends = {name: error.quantile([0.1, 0.9], "draw").to_numpy() for name, error, _ in found}
+        return {name: 100 * ((low <= 0) & (high >= 0)).mean() for name, (low, high) in ends.items()}
 
 
 WAYS = {
@@ -100,6 +116,8 @@ def iceland(tiny):
     header = [f"{name}, {horizon} years" for name, horizon in columns]
     wins = f"Beats five years' raw rates by age, of {len(launches)}"
     show("Iceland: mean per cent misplaced", ["Rates", *header, wins], map(row, scores))
+    covered = pd.DataFrame(map(data.covered, launches)).mean()
+    show("Iceland: per cent within 80% intervals", header, [[f"{covered[c]:.0f}" for c in columns]])
 
 
 def _large(regions, method, components):
@@ -139,7 +157,11 @@ def large(tiny):
 
     cases = [("linear", False), ("linear", True), ("exponential", False)]
     header = ["Method", "Components", "Seconds", "Peak memory (GB)"]
-    show(f"{regions} regions x 91 ages x 2 sexes, 25 steps", header, map(row, cases[-1 if tiny else 0 :]))
+    show(
+        f"{regions} regions x 91 ages x 2 sexes, 25 steps",
+        header,
+        map(row, cases[-1 if tiny else 0 :]),
+    )
 
 
 PARTS = {"iceland": iceland, "large": large}

@@ -63,7 +63,9 @@ def test_without_births_and_deaths_people_are_conserved(seed, shape, method, tra
 
 
 @few
-@given(SEEDS, st.integers(3, 9), st.sampled_from([1, 5]), st.sampled_from(["moves", "census", None]))
+@given(
+    SEEDS, st.integers(3, 9), st.sampled_from([1, 5]), st.sampled_from(["moves", "census", None])
+)
 def test_one_region_is_the_leslie_model(seed, count, n, kind):
     people, moves, deaths, births = made_up(seed, 1, count, n)
     births[0, -1] = 0
@@ -97,7 +99,10 @@ def test_the_order_of_labels_and_dimensions_is_irrelevant(seed, transitions):
         ]
 
     tables = made_up(seed, sex=SEXES, draw=[0, 1])
-    tables = (*tables, (tables[0] / 50 - 20).expand_dims(step=[1, 2]) * xr.DataArray([1, 2], dims="step"))
+    tables = (
+        *tables,
+        (tables[0] / 50 - 20).expand_dims(step=[1, 2]) * xr.DataArray([1, 2], dims="step"),
+    )
     for plain, mixed in zip(results(*tables), results(*map(shuffled, tables)), strict=True):
         xr.testing.assert_allclose(plain, mixed.reindex_like(plain), check_dim_order=False)
 

@@ -70,7 +70,9 @@ def test_the_yugoslav_matrices_of_births(real, yugoslavia):
 def test_the_yugoslav_projection(real, yugoslavia):
     people, moves, deaths, births = yugoslavia
     given = {"mortality": deaths, "fertility": births}
-    got = xmig.project(people.assign_coords(period=1961), moves, **given, steps=400, open_group="drop")
+    got = xmig.project(
+        people.assign_coords(period=1961), moves, **given, steps=400, open_group="drop"
+    )
     expected = xmig.read_margin(real / "reference" / "yugoslavia_1961_projection.csv")
     by_year = got.swap_dims(step="period").sel(expected.coords).transpose(*expected.dims)
     np.testing.assert_allclose(by_year, expected, rtol=0, atol=1)
@@ -85,7 +87,10 @@ def test_the_swedish_projection(real):
     box = pd.read_csv(real / "reference" / "sweden_1993_females.csv", index_col="age")
     given = {"mortality": box.L, "radix": 100_000, "net_international": box.net_migrants}
     women = box.population_1993.to_xarray()
-    for people, fertility in ((women, box.fertility / 2.05), (women.expand_dims(sex=["F"]), box.fertility)):
+    for people, fertility in (
+        (women, box.fertility / 2.05),
+        (women.expand_dims(sex=["F"]), box.fertility),
+    ):
         got = xmig.project(people, None, fertility=fertility, **given).sel(step=1).squeeze()
         np.testing.assert_allclose(got, box.population_1998, rtol=0, atol=1)
 
@@ -99,19 +104,23 @@ def test_australia_asks_both_questions(real, year, power, root, exponent):
     tables = {years: census.sel(interval=str(years), drop=True) for years in (1, 5)}
 
     def error(start, end, **options):
-        shares = xmig.convert_interval(tables[start].mig.transition_probabilities(), start, end, **options)
+        shares = xmig.convert_interval(
+            tables[start].mig.transition_probabilities(), start, end, **options
+        )
         predicted = xmig.migrants(shares * tables[end].sum("destination")).sum()
         return 100 * float(predicted / xmig.migrants(tables[end]).sum() - 1), shares.exponent
 
     with pytest.warns(xmig.XmigWarning, match="plain Markov"):
         assert [error(1, 5)[0], error(5, 1)[0]] == pytest.approx([power, root], abs=0.05)
-    assert error(1, 5, calibration=(tables[1], tables[5])) == pytest.approx((0, exponent), abs=0.005)
+    assert error(1, 5, calibration=(tables[1], tables[5])) == pytest.approx(
+        (0, exponent), abs=0.005
+    )
     assert error(5, 1, calibration=(tables[5], tables[1]))[0] == pytest.approx(0, abs=1e-6)
 
 
 def test_every_new_zealand_root_is_mended(real):
     census = xmig.read_flows(real / "nz_od_age_sex.csv.gz").sel(period=2013).fillna(0)
-    census = census.drop_sel({dim: "Area Outside Region" for dim in PAIR})
+    census = census.drop_sel(dict.fromkeys(PAIR, "Area Outside Region"))
     with pytest.warns(xmig.XmigWarning, match="36 of 36 tables"):
         yearly = xmig.convert_interval(census.mig.transition_probabilities(), 5, 1, exponent=5)
     assert yearly.min() == 0

@@ -11,6 +11,7 @@ from xmig._core.labels import AGE, PAIR, diagonal_positions
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import counted, listed, nearest, number, quoted, size
 from xmig._core.storage import is_lazy, is_sparse, sparse_cells
+from xmig._core.units import RATE, is_per_head
 from xmig._describe.stayers import stored_stayers
 
 _LETTER_OF = {dim: letter for letter, dim in LETTERS.items()}
@@ -62,10 +63,12 @@ def _about_cells(table: xr.DataArray) -> dict[str, str]:
     }
     kinds = [f"{count:,} {kind}" for kind, count in counts.items() if count or kind == "unknown"]
     stored = f"; sparse, {size(table.nbytes)}" if is_sparse(table) else ""
-    facts = {
-        "cells": f"{table.size:,}: {', '.join(kinds)}{stored}",
-        "total": f"{_known_total(values)} {table.attrs.get('units', '')}".strip(),
-    }
+    facts = {"cells": f"{table.size:,}: {', '.join(kinds)}{stored}"}
+    if is_per_head(table):
+        unit = table.attrs["units"] if table.name == RATE else ""
+        facts[str(table.name)] = f"{_known_range(values)} {unit}".strip()
+    else:
+        facts["total"] = f"{_known_total(values)} {table.attrs.get('units', '')}".strip()
     if set(PAIR) <= set(table.dims):
         facts["diagonal"] = _about_diagonal(table)
     return facts
@@ -82,7 +85,16 @@ def _about_diagonal(table: xr.DataArray) -> str:
         values = table.transpose(*PAIR, ...).to_numpy()[rows, columns]
     if not values.any():
         return "zero: migrants only"
-    return "unknown" if np.isnan(values).all() else f"{_known_total(values)} stayers"
+    if np.isnan(values).all():
+        return "unknown"
+    return (
+        f"{_known_range(values)} stay" if is_per_head(table) else f"{_known_total(values)} stayers"
+    )
+
+
+def _known_range(values: np.typing.NDArray[np.float64]) -> str:
+    known = values[np.isfinite(values)]
+    return f"{number(known.min(), 3)} to {number(known.max(), 3)}" if known.size else "unknown"
 
 
 def _known_total(values: np.typing.NDArray[np.float64]) -> str:

@@ -78,7 +78,7 @@ def even_groups(groups: Groups, what: str) -> Groups:
             f"The ages of {what} are uneven: {quoted(groups.labels[0])} has a width of "
             f"{number(groups.width)} and {quoted(groups.labels[odd[0]])} of "
             f"{number(widths[odd[0]])}. A step lasts as long as an age group, so all but the last "
-            "must be equally wide. Add up the counts into such groups."
+            "must be equally wide. Add up the counts into such groups (see xmig.recode)."
         )
     if not groups.ends_in_a_number and groups.upper[-1] < _LIFETIME:
         caution(
@@ -87,6 +87,11 @@ def even_groups(groups: Groups, what: str) -> Groups:
             "If not, add the older ages."
         )
     return groups.opened()
+
+
+def step_length(population: xr.DataArray) -> float:
+    """Return the years that a step of a population's projection lasts."""
+    return in_age_order(population, "the population")[1].width
 
 
 def holders(given: Groups, wanted: Groups, what: str) -> Places:
@@ -125,7 +130,7 @@ def shared_groups(counts: Groups, people: Groups, what: str) -> Shared:
     """Return the narrowest groups that suit both some counts and their population."""
     as_given = counts
     counts, people = _with_open_ends(counts, people, what)
-    edges = np.intersect1d(*(np.append(each.lower, each.upper) for each in (counts, people)))
+    edges = np.intersect1d([counts.lower, counts.upper], [people.lower, people.upper])
     places = [np.searchsorted(edges, each.lower, side="right") - 1 for each in (counts, people)]
     starts, labels = np.unique(places[0]), []
     for at in starts:

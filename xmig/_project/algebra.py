@@ -16,18 +16,30 @@ from collections.abc import Iterator
 import numpy as np
 
 from xmig._core.arrays import Floats
+from xmig._core.errors import XmigError
 
 _FEW_DEATHS = 1e-5  # Below this chance of dying, M is too near singular to solve with.
 
 
 def _exits(moves: Floats, deaths: Floats) -> Floats:
     """Return M: all ways of leaving a region on the diagonal, and minus the moves off it."""
-    return (moves.sum(axis=-1) + deaths)[..., None] * np.eye(moves.shape[-1]) - moves
+    exits: Floats = (moves.sum(axis=-1) + deaths)[..., None] * np.eye(moves.shape[-1]) - moves
+    return exits
+
+
+def _inverse(matrices: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.inv(matrices), float)
+    except np.linalg.LinAlgError:
+        raise XmigError(
+            "The survivorship of the open group has no solution, since its rates are far below "
+            "those of the group before it. Smooth the rates of the oldest ages."
+        ) from None
 
 
 def _linear(exits: Floats, width: float) -> tuple[Floats, Floats]:
     mean = np.eye(exits.shape[-1]) / width
-    return np.linalg.inv(mean + exits / 2), mean - exits / 2
+    return _inverse(mean + exits / 2), mean - exits / 2
 
 
 def _exponential(exits: Floats, width: float) -> tuple[Floats, Floats]:
@@ -41,7 +53,7 @@ def _exponential(exits: Floats, width: float) -> tuple[Floats, Floats]:
         block = np.zeros((*exits.shape[:-2], 2 * size, 2 * size))
         block[..., :size, :size], block[..., :size, size:] = -exits, np.eye(size)
         passing, years = np.split(expm(width * block)[..., :size, :], 2, axis=-1)
-    return years, np.linalg.solve(years, passing)
+    return np.asarray(years, float), np.asarray(np.linalg.solve(years, passing), float)
 
 
 METHODS = {"linear": _linear, "exponential": _exponential}
@@ -55,11 +67,11 @@ def passages(
     If ``pooled``, the last A is ``(M + G(z-n))^-1``, which makes ``G(z-n) A`` the survivorship of
     the last two groups together, ``[L(z-n) + L(z)]^-1 L(z)``, and needs no deaths.
     """
-    onward = np.zeros(())
+    onward: Floats = np.zeros(1)
     for at in range(len(deaths) - 1):
         years, onward = METHODS[method](_exits(moves[at], deaths[at]), width)
         yield years, onward
-    yield np.linalg.inv(_exits(moves[-1], deaths[-1]) + pooled * onward), np.zeros_like(onward)
+    yield _inverse(_exits(moves[-1], deaths[-1]) + pooled * onward), np.zeros_like(onward)
 
 
 def survivorship(
@@ -82,7 +94,7 @@ def survival_ratios(person_years: Floats, width: float, *, pooled: bool) -> Floa
     """Return the share of each cohort that survives a step, from an ordinary table's L."""
     before = np.concatenate([np.full_like(person_years[:1], width), person_years[:-1]])
     before[-1] += pooled * person_years[-1]
-    return np.divide(person_years, before, out=np.zeros_like(before), where=before > 0)
+    return person_years / np.where(before > 0, before, np.inf)
 
 
 def of_moves(moves: Floats, deaths: Floats, width: float, method: str) -> tuple[Floats, Floats]:

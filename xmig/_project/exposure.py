@@ -30,7 +30,7 @@ from xmig._core.phrases import counted, listed, number, quoted
 from xmig._core.storage import check_cells, fresh, require_dense
 from xmig._core.units import PER_YEAR, RATE, check_units, is_per_head, persons_in, unit_of
 from xmig._project.ages import added_up, in_age_order, shared_groups
-from xmig._project.given import by_region, require_positive, require_same_choice, selected
+from xmig._project.given import by_region, divided, require_positive, require_same_choice, selected
 from xmig._project.sexes import SEX
 
 AT_RISK, BOTH_SEXES, EACH_SEX = "at_risk", "both sexes", "each sex"
@@ -98,10 +98,9 @@ def rates(
     if (stray := (abs(counts) > 0) & (exposure == 0)).any():
         caution(
             f"There are events but no population in {counted(int(stray.sum()), 'cell')}, first"
-            f"{first_place(stray)}. Those rates are left unknown. Use wider age groups, or pool "
-            "more periods."
+            f"{first_place(stray)}. They give no rate. Use wider age groups, or pool more periods."
         )
-    result = (counts / exposure.where(exposure > 0)).where(~_staying(counts), 0.0)
+    result = divided(counts, exposure).where(~_staying(counts), 0.0)
     return fresh(result.rename(RATE), units=PER_YEAR, **{AT_RISK: sexes})
 
 
@@ -212,7 +211,7 @@ def _without_stayers(counts: xr.DataArray, persons: xr.Variable) -> xr.DataArray
     staying = _staying(counts)
     if not staying.any():
         return counts
-    stayers = counts.variable.where(staying).sum([dim for dim in PAIR if dim in staying.dims])
+    stayers = counts.where(staying).variable.sum([dim for dim in PAIR if dim in staying.dims])
     everyone = persons.sum([dim for dim in PAIR if dim in persons.dims])
     if stayers.mean() > everyone.mean() / 2:
         caution(

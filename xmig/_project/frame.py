@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -52,8 +53,8 @@ class Frame:
             {dim: 0 for dim in own if dim in table.dims and dim in self.like.dims}
         )
         require_no_slip(rest, spare, what, self.name)
-        for dim in further:
-            self.others.setdefault(dim, (table, what))
+        for other in further:
+            self.others.setdefault(other, (table, what))
         return table
 
     def lay(self, table: xr.DataArray, what: str) -> Floats:
@@ -124,9 +125,9 @@ class Frame:
 
     def place(self, mask: Mask) -> str:
         """Spell where a mask by age, the other dimensions and region is first true."""
-        at = np.unravel_index(int(mask.argmax()), mask.shape)
+        at = [int(i) for i in np.unravel_index(mask.argmax(), mask.shape)]
         tables = [*(table for table, _ in self.others.values()), self.like]
-        labels = {AGE: self.ages.labels[at[0]]}
+        labels: dict[Hashable, Any] = {AGE: self.ages.labels[at[0]]}
         for dim, table, i, size in zip(
             [*self.others, REGION], tables, at[1:], mask.shape[1:], strict=True
         ):

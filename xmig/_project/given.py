@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from xmig._core.ages import parse_age
-from xmig._core.checked import known_label
+from xmig._core.checked import first_place, in_memory, known_label
 from xmig._core.errors import LabelError, XmigError
-from xmig._core.labels import AGE, DESTINATION, ORIGIN, REGION, Labelled, as_array
+from xmig._core.labels import AGE, DESTINATION, ORIGIN, REGION, Labelled, as_array, require_dims
 from xmig._core.periods import PERIOD
-from xmig._core.phrases import listed, quoted, suggestion
+from xmig._core.phrases import counted, listed, quoted, suggestion
+from xmig._core.storage import require_dense, require_numbers
 from xmig._project.sexes import SEX
 
 STEP = "step"
@@ -44,6 +45,26 @@ def by_region(values: Labelled | float, what: str, regions: Iterable[Any] = ()) 
     if ORIGIN in table.coords and REGION not in table.dims:
         table = table.drop_vars(REGION, errors="ignore").rename({ORIGIN: REGION})
     return table
+
+
+def checked_rates(table: xr.DataArray, what: str, method: str, if_nan: str) -> xr.DataArray:
+    """Return rates or probabilities in memory, none of which is negative or unknown."""
+    require_dims(table, [], what)
+    require_dense(table, method)
+    require_numbers(table, what)
+    table = table.compute()
+    if (negative := table < 0).any():
+        raise XmigError(
+            f"Found {counted(int(negative.sum()), 'negative value')} in {what}, the first"
+            f"{first_place(negative)}. No rate or probability can be negative: correct them, or "
+            "the counts that they were made from."
+        )
+    return in_memory(table, what, method, if_nan=if_nan)
+
+
+def divided(table: xr.DataArray, by: xr.Variable) -> xr.DataArray:
+    """Return a table over its people at risk, and NaN where there are none."""
+    return table / xr.DataArray(by).where(by > 0).variable
 
 
 def selected(table: xr.DataArray, dim: Hashable, label: Any, by: str) -> xr.DataArray:

@@ -92,7 +92,8 @@ def life_table(
     doubt_rates(deaths, MORTALITY)
     frame = _frame(migration, deaths)
     migration, deaths = frame.admit(migration, MIGRATION), frame.admit(deaths, MORTALITY)
-    sizes = {AGE: len(frame.ages.labels), **frame.sizes, **{dim: rates.sizes[dim] for dim in PAIR}}
+    count = migration.sizes[ORIGIN]
+    sizes = {AGE: len(frame.ages.labels), **frame.sizes, ORIGIN: count, DESTINATION: count}
     require_memory({"results": 5, **sizes}, "the life table", "Take one part at a time.")
     system = lay_system(frame, migration, transitions, deaths)
     survivorship = cohort_matrices(frame, system, 0, method, pooled=False)

@@ -146,6 +146,7 @@ def project(
         method,
         open_group == "pooled",
     )
+    _doubt_inputs(model)
     results = _labelled(_run(model, people, steps, components), frame)
     return results if components else results["population"]
 
@@ -222,12 +223,33 @@ def _aged(people: Floats, *, keep: bool = True) -> Floats:
     return older
 
 
+def _doubt_inputs(model: _Model) -> None:
+    frame, deaths = model.frame, model.system.deaths
+    immortal = np.zeros(deaths.shape[1:], bool)
+    immortal[-1] = ((deaths[:, -1] == 0) & deaths.any(axis=1)).any(axis=0)
+    if model.pooled and model.system.radix is None and immortal.any():
+        caution(
+            f"The death rate is 0 in the open group, at {frame.place(immortal)}, so nobody dies "
+            "there. Give it a positive rate, such as that of the whole country."
+        )
+    launch = frame.like.coords.get(PERIOD)
+    if PERIOD in frame.others and launch is not None and PERIOD not in frame.like.dims:
+        table, what = frame.others[PERIOD]
+        periods = table.get_index(PERIOD)
+        numbered = periods.dtype.kind in "iuf" and launch.dtype.kind in "iuf"
+        if numbered and len(periods) > 1 and periods.min() >= launch.min().item():
+            caution(
+                f"Each period of {what} gives a projection of its own. If the values are to "
+                "change as time goes on, name that dimension 'step', and number it from 0."
+            )
+
+
 def _doubt_result(frame: Frame, population: Floats, short: Floats) -> None:
     noise = 1e-9 * population.max()
     if (lacking := short > noise).any():
         caution(
-            f"More people are to emigrate than there are, first at {frame.place(lacking)}. "
-            f"Emigration was cut to those present, by {number(short.sum(), 3)} in all."
+            f"More people are to emigrate than there are, as at {frame.place(lacking)}. "
+            f"Emigration was cut to those present, by {number(short.sum(), 7)} in all."
         )
     if (negative := (population < -noise).any(axis=0)).any():
         caution(

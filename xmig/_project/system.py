@@ -8,7 +8,6 @@ import xarray as xr
 
 from xmig._core.arrays import Floats
 from xmig._core.cautions import caution
-from xmig._core.checked import in_memory
 from xmig._core.errors import XmigError
 from xmig._core.labels import (
     DESTINATION,
@@ -22,12 +21,12 @@ from xmig._core.phrases import number
 from xmig._core.units import PROBABILITY, is_per_head, unit_of
 from xmig._project import algebra
 from xmig._project.frame import Frame
-from xmig._project.given import by_region
+from xmig._project.given import by_region, checked_rates
 from xmig._project.transitions import IF_UNKNOWN, YEARS, are_probabilities, square, stochastic
 
 Method = Literal["linear", "exponential"]
 
-MIGRATION, MORTALITY = "the migration rates", "the mortality"
+MIGRATION, MORTALITY = "the table of rates", "the mortality"
 IF_NO_RATE = "Fill them in, with .fillna(0) where nobody was at risk, or use wider groups."
 
 
@@ -49,7 +48,7 @@ def migration_table(rates: xr.DataArray, method: str) -> tuple[xr.DataArray, boo
     """Return checked and square rates or probabilities, and whether they are the latter."""
     remedy = IF_UNKNOWN if getattr(rates, "name", None) == PROBABILITY else IF_NO_RATE
     require_dims(rates, PAIR, MIGRATION)
-    table = square(in_memory(rates, MIGRATION, method, if_nan=remedy), MIGRATION)
+    table = square(checked_rates(rates, MIGRATION, method, remedy), MIGRATION)
     if are_probabilities(table):
         return stochastic(table).assign_attrs(rates.attrs), True
     own = np.einsum("...ii->...i", table.transpose(..., *PAIR).to_numpy())
@@ -57,7 +56,7 @@ def migration_table(rates: xr.DataArray, method: str) -> tuple[xr.DataArray, boo
         stayers = own.mean()
         if not is_per_head(table) and 0.5 < stayers <= 1:
             raise XmigError(
-                "The diagonal of the migration rates looks like the chance of staying, but the "
+                "The diagonal of the table of rates looks like the chance of staying, but the "
                 "rows do not add up to 1. Give probabilities among survivors, from "
                 "xmig.transition_probabilities, or rates of moves with a zero diagonal."
             )
@@ -70,7 +69,7 @@ def rate_table(
     values: Labelled | float, what: str, method: str, regions: Iterable[Any]
 ) -> xr.DataArray:
     """Return checked values by region, age or both."""
-    return in_memory(by_region(values, what, regions), what, method, if_nan=IF_NO_RATE)
+    return checked_rates(by_region(values, what, regions), what, method, IF_NO_RATE)
 
 
 def doubt_rates(table: xr.DataArray, what: str, maker: str = "xmig.rates") -> None:

@@ -16,6 +16,7 @@ from xmig._core.labels import (
     DESTINATION,
     ORIGIN,
     PAIR,
+    REGION,
     STATUS,
     diagonal,
     diagonal_positions,
@@ -26,7 +27,7 @@ from xmig._core.phrases import counted, number
 from xmig._core.storage import fresh, require_dense
 from xmig._core.units import PROBABILITY, RATE, is_per_head
 from xmig._project.ages import OPEN, Groups, in_age_order, overlaps
-from xmig._project.given import require_positive
+from xmig._project.given import checked_rates, divided, require_positive
 
 YEARS = "years"
 IF_UNKNOWN = "Where nobody was at risk, .fillna(0) makes people stay. Else mend the counts."
@@ -89,7 +90,7 @@ def transition_probabilities(flows: xr.DataArray, *, years: float | None = None)
             "at risk. Give the table with its stayers. If it counts moves, use xmig.rates."
         )
     rows = table.variable.sum([DESTINATION], skipna=False)
-    shares = (table / rows.where(rows > 0)).rename(PROBABILITY)
+    shares = divided(table, rows).rename(PROBABILITY)
     return fresh(shares, units="1", years=years or flows.attrs.get(YEARS))
 
 
@@ -98,9 +99,7 @@ def square(table: xr.DataArray, what: str) -> xr.DataArray:
     require_dims(table, PAIR, what)
     diagonal_positions(table)
     labels = (table.get_index(DESTINATION), table.get_index(ORIGIN))
-    order = positions(
-        *labels, DESTINATION, f"the table of {what.removeprefix('the ')}", "its origins"
-    )
+    order = positions(*labels, REGION, "the list of destinations", "the list of origins")
     return table if order is None else table.isel({DESTINATION: order})
 
 
@@ -125,8 +124,7 @@ def stochastic(table: xr.DataArray) -> xr.DataArray:
             f"The probabilities add up to {number(total, 4)}{first_place(wrong)}, not to 1. Make "
             "them from a table with stayers, with xmig.transition_probabilities."
         )
-    rows = table.variable.sum([DESTINATION])
-    return (table / rows.where(rows > 0)).where(rows > 0, diagonal(table).variable)
+    return divided(table, table.variable.sum([DESTINATION])).fillna(diagonal(table).variable)
 
 
 def convert_interval(
@@ -225,7 +223,7 @@ class _Chain(NamedTuple):
 
 
 def _chain(probabilities: xr.DataArray, what: str, from_years: float, to_years: float) -> _Chain:
-    table = in_memory(probabilities, what, "convert_interval", if_nan=IF_UNKNOWN)
+    table = checked_rates(probabilities, what, "convert_interval", IF_UNKNOWN)
     if (stated := table.attrs.get(YEARS, from_years)) != from_years:
         raise XmigError(
             f"The interval of {what} is {number(stated)} years, not {number(from_years)}. Correct "
@@ -313,8 +311,8 @@ def _calibrated(pair: tuple[xr.DataArray, xr.DataArray], start: float, end: floa
     chain = _chain(transition_probabilities(source).fillna(0), names[0], start, end)
     require_dims(target, source.dims, names[1])
     transition_probabilities(target)
-    target = within(target, chain.table, names[1], names[0]).to_numpy()
-    rows, stayers = target.sum(axis=-1), np.einsum("...ii->...", target).sum()
+    cells = within(target, chain.table, names[1], names[0]).to_numpy()
+    rows, stayers = cells.sum(axis=-1), np.einsum("...ii->...", cells).sum()
 
     def surplus(power: float) -> float:
         staying = np.einsum("...ii->...i", chain.converted(power)[0])
