@@ -19,7 +19,14 @@ from xmig._core.phrases import counted, number
 from xmig._core.scales import scale_of
 from xmig._core.storage import fresh
 from xmig._core.units import check_units, expect_persons
-from xmig._schedules.grid import age_grid, ages_of, by_age, doubt_wide_steps, require_disjoint
+from xmig._schedules.grid import (
+    age_grid,
+    ages_of,
+    as_origins,
+    by_age,
+    doubt_wide_steps,
+    require_disjoint,
+)
 from xmig._schedules.limits import Bounds, limits, starts
 from xmig._schedules.parameters import LEVELS, NAMES, Parameters, Value, family_names
 
@@ -173,7 +180,7 @@ def _rates_and_weights(
     """Return the rates, NaN where unknown, and the weight of each."""
     if population is None:
         return observed, observed.notnull().to_numpy().astype(float)
-    population = _checked(population, "the population")
+    population = as_origins(_checked(population, "the population"), observed)
     check_units([(observed, "the counts"), (population, "the population")])
     expect_persons(observed, "the standard errors and the deviance")
     require_no_slip(population, observed, "the population", "the counts", broadcast=False)

@@ -14,7 +14,7 @@ from xmig._core.ages import age_spans
 from xmig._core.arrays import Floats
 from xmig._core.cautions import caution
 from xmig._core.errors import LabelError, XmigError
-from xmig._core.labels import AGE, as_array, require_dims, require_unique
+from xmig._core.labels import AGE, ORIGIN, REGION, as_array, require_dims, require_unique
 from xmig._core.phrases import listed, number, quoted
 
 Ages = float | str | Iterable[Any]
@@ -77,6 +77,13 @@ def by_age(values: Any, what: str) -> xr.DataArray:
             f"Got a Dataset as {what}. Take one of its variables, such as .fitted from a fit."
         )
     return values if isinstance(values, xr.DataArray) else as_array(values, what, AGE)
+
+
+def as_origins(table: xr.DataArray, flows: xr.DataArray) -> xr.DataArray:
+    """Return a table by ``region`` as one by ``origin``, if that is what some flows are by."""
+    by_region = REGION in table.dims and ORIGIN not in (*table.dims, *table.coords)
+    by_origin = ORIGIN in flows.dims and REGION not in flows.dims
+    return table.rename({REGION: ORIGIN}) if by_region and by_origin else table
 
 
 def ages_of(table: xr.DataArray, what: str) -> pd.Index:

@@ -16,7 +16,7 @@ from xmig._core.labels import (
 )
 from xmig._core.storage import check_cells, fresh, require_dense, require_numbers
 from xmig._runtime.memory import require_memory
-from xmig._schedules.grid import ages_of, by_age
+from xmig._schedules.grid import ages_of, as_origins, by_age
 
 _IF_NAN = "An offset cannot have unknown cells: fill them with .fillna(), with 0 if impossible."
 
@@ -36,7 +36,7 @@ def offset_from_schedule(
         Out-migration rates by ``age``, for all origins or for each: from :func:`rogers_castro`,
         or ``fitted`` from :func:`fit_schedule`.
     population
-        Persons by ``origin`` and ``age``.
+        Persons by ``age``, and by ``origin`` or ``region``.
     shares
         Shares or flows by ``origin`` and ``destination``, and by ``age`` if that is known; a past
         table will do. The diagonal is set to 0, and each origin's row is scaled to add up to 1.
@@ -62,9 +62,9 @@ def offset_from_schedule(
     >>> xmig.offset_from_schedule(rates, population, past).sel(origin="A", age=0).values
     array([ 0.  , 17.25,  5.75])
     """
-    rates = _table(rates, [AGE], "the rates")
-    population = _table(population, [ORIGIN, AGE], "the population")
     shares = _table(shares, list(PAIR), "the shares")
+    rates = _table(rates, [AGE], "the rates", shares)
+    population = _table(population, [ORIGIN, AGE], "the population", shares)
     ages_of(rates, "the rates")
     shares = shares.where(~diagonal(shares), 0)
     given = {"the rates": rates, "the population": population, "the shares": shares}
@@ -89,8 +89,11 @@ def offset_from_schedule(
     return fresh(offset.transpose(*PAIR, AGE, ...).rename(None))
 
 
-def _table(table: xr.DataArray, dims: list[str], what: str) -> xr.DataArray:
+def _table(
+    table: xr.DataArray, dims: list[str], what: str, shares: xr.DataArray | None = None
+) -> xr.DataArray:
     table = by_age(table, what) if dims == [AGE] else as_array(table, what)
+    table = table if shares is None else as_origins(table, shares)
     require_dims(table, dims, what)
     if DESTINATION in table.dims and DESTINATION not in dims:
         raise LabelError(

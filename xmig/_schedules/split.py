@@ -16,6 +16,7 @@ from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, Labelled, align, require_dims
 from xmig._core.phrases import listed, number, quoted
 from xmig._core.storage import check_cells, fresh, require_dense
+from xmig._core.units import RATE, is_per_head
 from xmig._runtime.memory import require_memory
 from xmig._schedules.curve import on_grid
 from xmig._schedules.grid import (
@@ -24,6 +25,7 @@ from xmig._schedules.grid import (
     age_grid,
     age_labels,
     ages_of,
+    as_origins,
     by_age,
     closing_age,
     group_grid,
@@ -53,9 +55,9 @@ def split_ages(
     Parameters
     ----------
     flows
-        Counts, not rates, with any dimensions. Without ``age``, each cell is a total for all ages.
-        A numeric age starts a group that lasts until the next; the last is as wide as the one
-        before it.
+        Counts, with any dimensions. Without ``age``, each cell is a total for all ages. A numeric
+        age starts a group that lasts until the next; the last is as wide as the one before it.
+        A result of :func:`rates` gives rates, whose mean over a group's population is its own.
     schedule
         The name of a :func:`model_schedule`, a dict of parameters, the result of
         :func:`fit_schedule`, or rates by single year of age.
@@ -103,7 +105,11 @@ def split_ages(
     if groups is not None and age is None and target is not None:
         _require_finer(years, groups)
     _require_takers(counts, expected, group_of)
-    parts = _split(counts, expected, group_of, years, smooth)
+    if is_per_head(counts):
+        at_risk = _expected(xr.ones_like(expected[AGE], float), population, years, counts)
+        parts = _split_rates(counts, at_risk, expected, group_of, years, smooth)
+    else:
+        parts = _split(counts, expected, group_of, years, smooth)
     return fresh(parts, units=counts.attrs.get("units"))
 
 
@@ -172,7 +178,7 @@ def _expected(
     for what, table in (("the schedule", schedule), ("the population", population)):
         if table is None:
             continue
-        ages_of(table, what)
+        ages_of(table := as_origins(table, counts), what)
         require_dense(table, "split_ages")
         check_cells(table, what, if_nan="Fill them in, or leave those labels out of the split.")
         require_no_slip(table.isel({AGE: 0}), cells, what, "the flows", broadcast=False)
@@ -210,13 +216,17 @@ def _require_finer(years: AgeGrid, groups: AgeGrid) -> None:
         )
 
 
+def _by_group(values: xr.DataArray, group_of: NDArray[np.intp], count: int) -> xr.Variable:
+    """Add up values by year into their groups."""
+    member = xr.Variable((AGE, "group of ages"), np.eye(count)[group_of])
+    sums = xr.dot(values.variable, member, dim=AGE)
+    return xr.Variable([AGE if d == "group of ages" else d for d in sums.dims], sums.data)
+
+
 def _require_takers(
     counts: xr.DataArray, expected: xr.DataArray, group_of: NDArray[np.intp]
 ) -> None:
-    member = xr.Variable((AGE, "group of ages"), np.eye(counts.sizes[AGE])[group_of])
-    taken = xr.dot(expected.variable, member, dim=AGE)
-    by_group = xr.Variable([AGE if d == "group of ages" else d for d in taken.dims], taken.data)
-    if (lost := (counts > 0) & (by_group == 0)).any():
+    if (lost := (counts > 0) & (_by_group(expected, group_of, counts.sizes[AGE]) == 0)).any():
         lost = lost if AGE in lost.coords else lost.squeeze(AGE)
         raise XmigError(
             f"There are migrants{first_place(lost)}, but the schedule or the population is 0 in "
@@ -246,6 +256,25 @@ def _split(
     coords = {**counts.isel({AGE: 0}, drop=True).coords, AGE: expected[AGE].variable}
     shaped = parts.reshape(*arranged.shape[:-1], -1)
     return xr.DataArray(shaped, coords, arranged.dims, counts.name).transpose(*counts.dims)
+
+
+def _split_rates(
+    rates: xr.DataArray,
+    at_risk: xr.DataArray,
+    expected: xr.DataArray,
+    group_of: NDArray[np.intp],
+    years: AgeGrid,
+    smooth: bool,
+) -> xr.DataArray:
+    """Split the moves that some rates stand for, and divide by each year's people."""
+    if rates.name != RATE:
+        raise XmigError(
+            "Probabilities cannot be split by age, as their rows would no longer add up to 1. "
+            "Split the table of counts, and make them from that."
+        )
+    moves = rates * _by_group(at_risk, group_of, rates.sizes[AGE])
+    parts = _split(moves, expected, group_of, years, smooth)
+    return (parts / at_risk.where(at_risk > 0).variable).rename(RATE)
 
 
 def _share_out(totals: Floats, weights: Floats, group_of: NDArray[np.intp], joined: Mask) -> Floats:
