@@ -15,6 +15,7 @@ from xmig._cli.progress import working
 from xmig._cli.reporting import say
 from xmig._cli.sources import Source
 from xmig._cli.subcommands.describe import Estimate, Observed
+from xmig._cli.subcommands.project import Female
 from xmig._cli.subcommands.schedule import MaxAge, Width
 from xmig._core.errors import XmigError
 from xmig._core.labels import PAIR
@@ -28,6 +29,7 @@ Scale = Annotated[Literal["auto", "linear", "log"], option("NAME", "auto, linear
 Sharey = Annotated[bool, typer.Option("--sharey", help="Give all panels one vertical scale.")]
 Regions = Annotated[int | None, option("N", "How many of the largest regions to show.")]
 Region = Annotated[list[str] | None, option("LABEL", "A region to show. Repeatable.")]
+Level = Annotated[float, option("SHARE", "The share of the draws that an interval holds.")]
 By = Annotated[str | None, option("DIM", "Draw a line for each label of a dimension.")]
 
 
@@ -148,6 +150,42 @@ def components(
     chosen = _count_or_labels(regions, region, "regions")
     with _saving(output, dpi) as save:
         save(xmig.plot.components(flows.table(), by=by, title=title, **chosen))
+
+
+def net_migration(
+    flows: Annotated[Source, file_argument("FLOWS", "Flows by age, or net migration by region.")],
+    output: Picture,
+    regions: Regions = None,
+    region: Region = None,
+    by: By = None,
+    level: Level = 0.8,
+    sharey: Sharey = False,
+    title: Title = None,
+    dpi: Dpi = 150,
+) -> None:
+    """Draw each region's gains and losses by age."""
+    chosen = _count_or_labels(regions, region, "regions")
+    chosen |= {"by": by, "sharey": sharey}
+    with _saving(output, dpi) as save:
+        save(xmig.plot.net_migration(flows.table(), level=level, title=title, **chosen))
+
+
+def pyramid(
+    population: Annotated[Source, file_argument("POPULATION", "By age, or a projection.")],
+    output: Picture,
+    regions: Regions = None,
+    region: Region = None,
+    level: Level = 0.8,
+    female: Female = None,
+    sharex: Annotated[bool, typer.Option("--sharex", help="Give all panels one scale.")] = False,
+    title: Title = None,
+    dpi: Dpi = 150,
+) -> None:
+    """Draw population pyramids."""
+    chosen = _count_or_labels(regions, region, "regions")
+    chosen |= {"female": female, "sharex": sharex}
+    with _saving(output, dpi) as save:
+        save(xmig.plot.pyramid(population.margin(), level=level, title=title, **chosen))
 
 
 def compare(
