@@ -7,6 +7,7 @@ import xarray as xr
 
 from xmig import _describe
 from xmig._accessor.base import Methods, documented_as
+from xmig._core.labels import Labelled
 from xmig._core.notation import Model
 from xmig._core.structural_zeros import StructuralZeros
 from xmig._describe.codings import Coding
@@ -25,8 +26,8 @@ class Describing(Methods):
         return _describe.with_status(self._table)
 
     @documented_as(_describe.summary)
-    def summary(self) -> xr.Dataset:
-        return _describe.summary(self._table)
+    def summary(self, *, population: Labelled | None = None) -> xr.Dataset:
+        return _describe.summary(self._table, population=population)
 
     @documented_as(_describe.components)
     def components(

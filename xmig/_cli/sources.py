@@ -15,6 +15,7 @@ from xmig._cli.progress import working
 from xmig._cli.remedies import for_reading
 from xmig._core.errors import ReadError, XmigError
 from xmig._core.labels import PAIR, require_dims
+from xmig._core.units import doubt_sum
 from xmig._fitting import COUNTS, who_is_counted
 from xmig._io.options import UNSAID, Chunks, Options, Recognised
 from xmig._io.pipeline import recognise
@@ -107,6 +108,7 @@ class Source:
             table = self._migrants(table)
         if "sum" in given:
             require_dims(table, given["sum"], str(self.path))
+            doubt_sum(table, given["sum"])
             totals = table.sum(set(given["sum"]), skipna=False, keep_attrs=True)
             counts = None if set(PAIR) <= set(totals.dims) else who_is_counted(table, totals)
             table = totals.assign_attrs({COUNTS: counts} if counts else {})

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xmig._core.checked import checked, coords_over
-from xmig._core.errors import LabelError
+from xmig._core.checked import by_side, checked, coords_over, in_memory, within
+from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import (
+    AGE,
     DESTINATION,
     MIGRANT,
     NONMIGRANT,
@@ -18,11 +19,13 @@ from xmig._core.labels import (
     PAIR,
     REGION,
     STATUS,
+    Labelled,
     own_destinations,
     regions_of,
     require_dims,
 )
 from xmig._core.storage import fresh, is_lazy, is_sparse, sparse_cells
+from xmig._core.units import is_per_head
 
 
 def migrants(flows: xr.DataArray) -> xr.DataArray:
@@ -94,7 +97,7 @@ def with_status(flows: xr.DataArray) -> xr.DataArray:
     return fresh(split, units=flows.attrs.get("units"))
 
 
-def summary(flows: xr.DataArray) -> xr.Dataset:
+def summary(flows: xr.DataArray, *, population: Labelled | None = None) -> xr.Dataset:
     """Return each region's inflow, outflow, net migration, turnover and effectiveness.
 
     Stayers are left out. Net migration is inflow less outflow, turnover is their sum, and
@@ -105,6 +108,10 @@ def summary(flows: xr.DataArray) -> xr.Dataset:
     flows
         A table with ``origin`` and ``destination``. Other dimensions are kept. A sparse table is
         never made dense, and a dask table gives a lazy result.
+    population
+        For a result of :func:`rates` or :func:`transition_probabilities`, the people at risk by
+        ``region``, with which every total is per head of its own region. Rates from different
+        origins do not add up, so without it only ``outflow`` is known.
 
     Returns
     -------
@@ -128,7 +135,11 @@ def summary(flows: xr.DataArray) -> xr.Dataset:
     regions, places = regions_of(*(moves.get_index(dim).to_flat_index() for dim in PAIR))
     regions = regions.rename(REGION)
     origins = regions[: moves.sizes[ORIGIN]]
-    inflow = _by_region(moves, DESTINATION, regions[places]).reindex({REGION: regions})
+    people = _at_risk(population, moves)
+    arrivals = moves if people is None else moves * people.variable
+    inflow = _by_region(arrivals, DESTINATION, regions[places]).reindex({REGION: regions})
+    if is_per_head(moves):
+        inflow = inflow / (np.nan if people is None else _per_region(people, origins, regions))
     outflow = _by_region(moves, ORIGIN, origins).reindex({REGION: regions})
     inflow, outflow = xr.unify_chunks(inflow, outflow)
     net, turnover = inflow - outflow, inflow + outflow
@@ -136,6 +147,27 @@ def summary(flows: xr.DataArray) -> xr.Dataset:
     result = {name: fresh(each, units=flows.attrs.get("units")) for name, each in counts.items()}
     result["effectiveness"] = fresh(100 * net / turnover.where(turnover > 0), units="percent")
     return fresh(xr.Dataset(result))
+
+
+def _at_risk(population: Labelled | None, moves: xr.DataArray) -> xr.DataArray | None:
+    """Return the population of each row of some rates."""
+    if population is None:
+        return None
+    if not is_per_head(moves):
+        raise XmigError(
+            "A population is only needed for rates, and the table holds counts. Leave it out, or "
+            "make rates first with xmig.rates."
+        )
+    what = "the population"
+    people = within(by_side(population, ORIGIN, moves, what), moves, what)
+    require_dims(people, [dim for dim in (AGE, "sex") if dim in moves.dims], what)
+    return in_memory(people, what, "summary")
+
+
+def _per_region(people: xr.DataArray, origins: pd.Index, regions: pd.Index) -> xr.DataArray:
+    dims = [REGION if dim == ORIGIN else dim for dim in people.dims]
+    own = xr.DataArray(people.where(people > 0).data, {REGION: origins}, dims)
+    return own.reindex({REGION: regions})
 
 
 def _by_region(moves: xr.DataArray, own: Hashable, regions: pd.Index) -> xr.DataArray:

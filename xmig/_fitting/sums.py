@@ -8,6 +8,7 @@ import xarray as xr
 from xmig._core.labels import labels_of, require_dims
 from xmig._core.notation import Model, Term, parse_model, term_name
 from xmig._core.storage import check_cells, fresh, is_lazy, is_sparse, require_numbers, sparse_cells
+from xmig._core.units import doubt_sum
 from xmig._engine.margin import Cells, Floats, Margin, sum_cells
 from xmig._engine.tiles import places, tiles
 from xmig._fitting.checks.meaning import who_is_counted
@@ -52,6 +53,7 @@ def margins(flows: xr.DataArray, model: Model) -> list[xr.DataArray]:
         check_cells(flows, "the table")
     groupings = [name for name, c in flows.coords.items() if c.ndim and name not in flows.dims]
     terms = parse_model(model, [*flows.dims, *groupings])
+    doubt_sum(flows, [dim for dim in flows.dims if any(dim not in term for term in terms)])
     sums = [_margin(flows, term).rename(term_name(term)) for term in terms]
     attrs = {"units": flows.attrs.get("units"), COUNTS: who_is_counted(flows, sums[0])}
     return [fresh(margin, **attrs) for margin in sums]
