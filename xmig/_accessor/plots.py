@@ -70,6 +70,42 @@ class Plots(Methods):
             ax=ax,
         )
 
+    @documented_as(plot.net_migration)
+    def net_migration(
+        self,
+        *,
+        regions: int | Sequence[Hashable] = 9,
+        by: Hashable | None = None,
+        level: float = 0.8,
+        sharey: bool = False,
+        title: str | None = None,
+        ax: Panels | None = None,
+    ) -> Plot:
+        return plot.net_migration(
+            self._table, regions=regions, by=by, level=level, sharey=sharey, title=title, ax=ax
+        )
+
+    @documented_as(plot.pyramid)
+    def pyramid(
+        self,
+        *,
+        regions: int | Sequence[Hashable] = 9,
+        level: float = 0.8,
+        female: Hashable | None = None,
+        sharex: bool = False,
+        title: str | None = None,
+        ax: Panels | None = None,
+    ) -> Plot:
+        return plot.pyramid(
+            self._table,
+            regions=regions,
+            level=level,
+            female=female,
+            sharex=sharex,
+            title=title,
+            ax=ax,
+        )
+
     @documented_as(plot.components)
     def components(
         self,
