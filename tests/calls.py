@@ -47,6 +47,16 @@ class Inputs:
         curve = xmig.rogers_castro(range(0, 80, 4), "fundamental")
         return self.out * curve * self.like(curve, lambda at: 1 + 0.02 * np.sin(at**2))
 
+    @property
+    def population(self):
+        """By region, with ages that end in an open group."""
+        ages = ["0-4", "5-9", "10+"][: self.people.sizes["age"]]
+        return 40 * self.people.assign_coords(age=ages)
+
+    @property
+    def annual(self):
+        return xmig.rates(self.now.assign_coords(age=self.population.age), self.population)
+
     def saved(self, table, name):
         xmig.write(table, self.folder / name)
         return self.folder / name
@@ -90,6 +100,9 @@ CALLS = {
     "distances": lambda t: xmig.distances(
         t.like(t.out, lambda at: 10 * at), t.like(t.out, lambda at: 50 - at)
     ),
+    "convert_interval": lambda t: xmig.convert_interval(
+        xmig.transition_probabilities(t.now), 1, 5, exponent=5
+    ),
     "estimate_from_infants": lambda t: xmig.estimate_from_infants(t.old, t.totals),
     "estimate_gross_flows": lambda t: xmig.estimate_gross_flows(
         t.out.where(t.like(t.out, lambda at: at != 1)),
@@ -121,10 +134,20 @@ CALLS = {
         xmig.learn_offset(t.history),
         xmig.learn_offset(t.history, covariates={"distance": t.distance}),
     ],
+    "life_table": lambda t: xmig.life_table(t.annual, t.population / 4e6),
     "load": lambda t: xmig.load(t.saved(t.history, "loaded.nc")),
     "margins": lambda t: xmig.margins(t.history, "OD, A:period"),
     "migrants": lambda t: xmig.migrants(t.history),
     "offset_from_schedule": lambda t: xmig.offset_from_schedule(t.rates, t.people, t.old),
+    "project": lambda t: xmig.project(
+        t.population,
+        t.annual,
+        mortality=t.population / 4e6,
+        fertility={"5-9": 0.1},
+        net_international=t.population / 100,
+        components=True,
+    ),
+    "rates": lambda t: xmig.rates(t.history, 40 * t.people, pool="period"),
     "read_flows": lambda t: xmig.read_flows(t.saved(t.now, "flows.csv")),
     "read_margin": lambda t: xmig.read_margin(t.saved(t.out, "margin.csv")),
     "recode": lambda t: [
@@ -144,6 +167,7 @@ CALLS = {
     "to_frame": lambda t: xmig.to_frame(t.now)[["flow"]],
     "to_integers": lambda t: xmig.to_integers(t.now),
     "top_flows": lambda t: xmig.top_flows(t.history, origin=t.region)[["flow", "share"]],
+    "transition_probabilities": lambda t: xmig.transition_probabilities(t.history),
     "with_status": lambda t: xmig.with_status(t.history),
     "write": lambda t: t.saved(t.history, "table.parquet").exists(),
     "plot.age_profiles": lambda t, **more: drawn(
@@ -157,6 +181,12 @@ CALLS = {
         xmig.plot.components(t.now, regions=[t.region], **more)
     ),
     "plot.matrix": lambda t, **more: drawn(xmig.plot.matrix(t.now, **more)),
+    "plot.net_migration": lambda t, **more: drawn(
+        xmig.plot.net_migration(t.history, regions=[t.region], by="period", **more)
+    ),
+    "plot.pyramid": lambda t, **more: drawn(
+        xmig.plot.pyramid(t.history.sum("destination"), regions=[t.region], **more)
+    ),
     "plot.schedule": lambda t, **more: drawn(
         xmig.plot.schedule(xmig.fit_schedule(t.schedules[:2]), **more)
     ),

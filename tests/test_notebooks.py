@@ -6,7 +6,7 @@ import pytest
 from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "docs" / "notebooks"
-NAMES = ["describing", "updating", "northern_europe"]
+NAMES = ["describing", "updating", "northern_europe", "projecting"]
 
 
 def outputs(notebook):

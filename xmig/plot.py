@@ -5,7 +5,19 @@ from xmig._plot.chord import chord
 from xmig._plot.compare import compare
 from xmig._plot.components import components
 from xmig._plot.matrix import matrix
+from xmig._plot.net import net_migration
 from xmig._plot.profiles import age_profiles
+from xmig._plot.pyramid import pyramid
 from xmig._plot.schedule import schedule
 
-__all__ = ["Plot", "age_profiles", "chord", "compare", "components", "matrix", "schedule"]
+__all__ = [
+    "Plot",
+    "age_profiles",
+    "chord",
+    "compare",
+    "components",
+    "matrix",
+    "net_migration",
+    "pyramid",
+    "schedule",
+]

@@ -10,6 +10,7 @@ from xmig._cli.remedies import NEVER_SPARSE
 from xmig._cli.subcommands import describe, files, history, plots
 from xmig._cli.subcommands.demo import demo
 from xmig._cli.subcommands.fit import fit
+from xmig._cli.subcommands.project import IN_FLAGS, project
 from xmig._cli.subcommands.schedule import schedule
 from xmig._version import __version__
 
@@ -52,10 +53,13 @@ add_command(app, history.backtest, renamed={"dim": "--along"} | NEVER_SPARSE)
 add_command(app, describe.components, renamed={"dims": "--over"} | NEVER_SPARSE)
 add_command(app, describe.models, renamed=NEVER_SPARSE)
 add_command(app, schedule, without=_FOR_TOTALS_TOO, renamed=NEVER_SPARSE)
+add_command(app, project, renamed=NEVER_SPARSE | IN_FLAGS)
 app.add_typer(plot, name="plot")
 add_command(plot, plots.matrix)
 add_command(plot, plots.chord)
 add_command(plot, plots.age_profiles, without=_FOR_TOTALS_TOO)
 add_command(plot, plots.components, without=_FOR_TOTALS_TOO)
+add_command(plot, plots.net_migration, without=_FOR_TOTALS_TOO)
+add_command(plot, plots.pyramid, without=_FOR_TOTALS_TOO)
 add_command(plot, plots.compare)
 add_command(plot, plots.schedule, without=[name for name in FILE_OPTIONS if name != "select"])
