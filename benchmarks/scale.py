@@ -22,12 +22,12 @@ from benchmarks.timing import best_time, check, ms, show, times, workload
 from benchmarks.workloads import Workload
 
 
-def _apart(measure: Callable[..., list[str]], *arguments: object) -> list[str]:
+def apart(measure: Callable[..., list[str]], *arguments: object) -> list[str]:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(measure, *arguments).result()
 
 
-def _peak_gb() -> str:
+def peak_gb() -> str:
     if Path("/proc/self/status").exists():  # Unlike ru_maxrss, this is not inherited.
         status = dict(
             line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines()
@@ -76,12 +76,12 @@ def _memory(tiny: bool, model: str, broadcast: bool) -> list[str]:
 def memory(tiny: bool, budget: float) -> None:
     models = ["O, D, A"] if tiny else ["O, D, A", "OA, DA", "OD, OA, DA"]
     rows = (
-        _apart(_memory, tiny, model, broadcast) for model in models for broadcast in (False, True)
+        apart(_memory, tiny, model, broadcast) for model in models for broadcast in (False, True)
     )
     show("3,143 x 3,143 x 18", ["margins", "offset", "ms", "peak memory over the result"], rows)
 
 
-def _tracts(tiny: bool) -> tuple[xr.DataArray, xr.DataArray]:
+def tracts(tiny: bool) -> tuple[xr.DataArray, xr.DataArray]:
     """Two periods of flows between tracts on a grid, most of them over a short way."""
     import sparse
 
@@ -135,14 +135,14 @@ def _sparse(
             lambda: xmig.load(Path(folder, "fit.nc")),
         ]
         took = [ms(best_time(step, 0.2)) for step in steps]
-    return [name, f"{past.sizes['origin']:,}", f"{past.data.nnz:,}", *took, _peak_gb()]
+    return [name, f"{past.sizes['origin']:,}", f"{past.data.nnz:,}", *took, peak_gb()]
 
 
 def sparse(tiny: bool, budget: float) -> None:
     def rows() -> Iterator[list[str]]:
         if not tiny and (folder := os.environ.get("XMIG_TEST_DATA")):
-            yield _apart(_sparse, "IRS counties", _irs_counties, folder)
-        yield _apart(_sparse, "tracts (made up)", _tracts, tiny)
+            yield apart(_sparse, "IRS counties", _irs_counties, folder)
+        yield apart(_sparse, "tracts (made up)", tracts, tiny)
 
     steps = ["fit (ms)", "score", "summary", "write", "load", "process peak (GB)"]
     show("Sparse tables", ["table", "regions", "flows", *steps], rows())

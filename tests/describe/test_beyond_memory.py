@@ -6,6 +6,7 @@ import pytest
 import sparse
 import xarray as xr
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import xmig
 from tests.describe.strategies import as_sparse, assert_same, no_computing, shuffled, tables
@@ -87,9 +88,22 @@ def test_85000_tracts_take_memory_in_proportion_to_their_flows():
         tracemalloc.stop()
 
 
+@settings(max_examples=25, deadline=None)
+@given(tables(), st.sampled_from([None, "O", "OD"]))
+def test_components_of_a_sparse_table_are_the_dense_ones(table, dims):
+    parts, dense = (xmig.components(each, dims=dims) for each in (as_sparse(table), table))
+    assert_same(parts, dense)
+    for part in parts.values():
+        assert isinstance(part.data, sparse.COO) == ({"origin", "destination"} <= set(part.dims))
+    assert_same(xmig.from_components(parts), table)
+    other = table.roll(origin=1)
+    ratios = xmig.compare_components(parts, xmig.components(as_sparse(other), dims=dims))
+    assert_same(ratios, xmig.compare_components(dense, xmig.components(other, dims=dims)))
+
+
 def test_what_cannot_stay_sparse_says_so():
-    with pytest.raises(xmig.XmigError, match="components cannot keep a table sparse"):
-        xmig.components(as_sparse(TABLE))
+    with pytest.raises(xmig.XmigError, match=r"Geometric coding.* cannot keep a table sparse"):
+        xmig.components(as_sparse(TABLE), "geometric")
 
 
 def test_a_drifted_fill_value_is_refused():

@@ -269,7 +269,7 @@ MIXED = history(od([[5, 1], [2, 6]]), od([[0, 1], [2, 0]]))
         (SMALL * 0, {}, "no migrants"),
         (SMALL * np.nan, {}, "no migrants"),
         (MIXED, {}, "stayers in 0, but none in 1"),
-        (SMALL.copy(data=sparse.COO(SMALL.values)), {}, "cannot keep a table sparse"),
+        (SMALL.copy(data=sparse.COO(SMALL.values) + 1), {}, "not stored in the past tables are 1"),
         (SMALL.to_series(), {}, "Expected a DataArray"),
     ],
 )

@@ -5,6 +5,7 @@ import pytest
 
 import xmig
 from benchmarks import accuracy as benchmark
+from benchmarks import regions
 
 
 @pytest.mark.parametrize(
@@ -64,3 +65,18 @@ def test_the_benchmark_runs_on_made_up_data(capsys):
     printed = capsys.readouterr().out
     assert "learned" in printed
     assert "80% covers" in printed
+
+
+@pytest.mark.parametrize(("periods", "target"), list(zip(regions.YEARS, (9.6, 6.75), strict=True)))
+def test_counties_stay_sparse(real, periods, target):
+    now, offset, fit = regions.update(regions.county_rows(real), periods, sparse=True)
+    assert offset.data.nnz < offset.size / 20
+    fit, now = fit.data.todense(), now.data.todense()
+    for axis in (0, 1):
+        np.testing.assert_allclose(fit.sum(axis), now.sum(axis), rtol=1e-8)
+    assert 50 * abs(fit - now).sum() / now.sum() <= target
+
+
+def test_the_benchmark_of_tracts_runs(capsys):
+    regions.main(["--tiny"])
+    assert "8,000" in capsys.readouterr().out

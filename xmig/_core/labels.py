@@ -19,7 +19,8 @@ ORIGIN, DESTINATION, AGE, STATUS = "origin", "destination", "age", "status"
 PAIR = (ORIGIN, DESTINATION)
 REGION = "region"  # Origins and destinations alike, as in net migration.
 MIGRANT, NONMIGRANT = "migrant", "nonmigrant"
-COUNTS, WITHIN = "counts", "moves within regions too"  # An attribute, as recode leaves it.
+COUNTS = "counts"  # An attribute, which says whom a table or margin counts. Its values:
+MIGRANTS, POPULATIONS, WITHIN = "migrants", "migrants and stayers", "moves within regions too"
 
 Labelled = xr.DataArray | pd.Series | Mapping[Any, float]
 
@@ -73,7 +74,7 @@ def positions(
     parts += [f"has {listed(surplus)}, which {against} lacks"] if len(surplus) else []
     raise LabelError(
         f"The {dim} labels differ from those of {against}: {what} {', and '.join(parts)}. "
-        + _remedy(missing, surplus)
+        + _remedy(missing, surplus, dim in (*PAIR, REGION), len(missing) == len(wanted))
     )
 
 
@@ -115,13 +116,18 @@ def _composed(label: Any) -> Hashable:
     return unicodedata.normalize("NFC", label) if isinstance(label, str) else None
 
 
-def _remedy(missing: pd.Index, surplus: pd.Index) -> str:
+def _remedy(missing: pd.Index, surplus: pd.Index, are_regions: bool, is_all: bool) -> str:
     if len(missing) and len(surplus):
         as_text = {str(label).lstrip("0") for label in missing}
         if str(surplus[0]).lstrip("0") in as_text:
             return "The same codes are written differently: give both as text, with leading zeros."
         hint = suggestion(surplus[0], missing[:1000]).lstrip()
-        return f"{hint} Correct the labels with .assign_coords().".lstrip()
+        other = ""
+        if are_regions and is_all and len(missing) > 4:
+            other = ", or put both on the same regions with xmig.recode"
+        elif are_regions and not is_all:
+            other = ", or add those that are missing with .reindex()"
+        return f"{hint} Correct the labels with .assign_coords(){other}.".lstrip()
     if len(missing):
         return "Add them with .reindex(), as 0 if there are none or NaN if unknown."
     return "Drop them with .drop_sel(), or add them to both."

@@ -58,7 +58,7 @@ def as_sparse(at: Any, values: Any, shape: tuple[int, ...]) -> Any:
         keys = keys[order]
         firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
         at, values = at[:, order[firsts]], np.add.reduceat(values[order], firsts)
-    return sparse.COO(at, values, shape, has_duplicates=False, sorted=True, prune=True)
+    return sparse.COO(at, values, shape, has_duplicates=False, sorted=True, prune=not values.all())
 
 
 def require_numbers(table: xr.DataArray, what: str) -> None:

@@ -15,8 +15,9 @@ from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import PAIR, align, is_label, labels_of, require_dims
 from xmig._core.notation import LETTERS, Term, parse_model, term_name
 from xmig._core.phrases import cell, counted, listed, quoted, suggestion
-from xmig._core.storage import fresh, require_dense
+from xmig._core.storage import fresh, is_sparse, require_dense
 from xmig._core.units import check_units
+from xmig._describe.stored import cell_by_cell, sparse_ratio, summed_over
 
 Coding = Literal["total", "corner", "geometric"]
 
@@ -43,7 +44,8 @@ def components(
     Parameters
     ----------
     flows
-        A table with no unknown cells. A dask table gives a lazy result.
+        A table with no unknown cells. A dask table gives a lazy result. For a sparse table, the
+        terms by both origin and destination are sparse, and the others dense.
     coding
         ``"total"`` sums: T is the total, main effects are shares, and an interaction is observed
         over expected, or 0 where nothing is observed. ``"corner"`` takes the reference category,
@@ -78,19 +80,24 @@ def components(
     array([0.   , 2.354, 1.419, 0.692])
     """
     require_dims(flows, [])
-    require_dense(flows, "components")
     chosen = _decomposed(flows, dims)
     corner = _corner(flows, chosen, coding, reference)
+    if coding != "total":
+        require_dense(flows, f"{coding.capitalize()} coding, which needs every cell positive,")
     table = checked(flows, "the table", if_nan=IF_NAN, also=_zero_check(coding, corner))
     terms = _reductions(table, chosen, coding, corner)
     for dim in chosen:  # Dividing out one dimension at a time divides out every lower term.
         for term in [term for term in terms if dim in term]:
             lower = terms[tuple(other for other in term if other != dim)]
-            terms[term] = terms[term] / lower.where(lower != 0, 1.0)
+            terms[term] = cell_by_cell(_share, terms[term], lower)
     named = {_name(term, flows): fresh(part) for term, part in terms.items()}
     named["T"] = fresh(named["T"], units=flows.attrs.get("units"))
     where = cell({dim: corner[dim] for dim in sorted(corner, key=str)})
     return fresh(xr.Dataset(named), coding=coding, reference=where or None)
+
+
+def _share(part: Any, whole: Any) -> Any:
+    return part / np.where(whole != 0, whole, 1.0)
 
 
 def _decomposed(flows: xr.DataArray, dims: str | Sequence[Hashable] | None) -> Term:
@@ -162,7 +169,7 @@ def _reductions(
         dim = min((dim for dim in dims if dim not in term), key=table.sizes.__getitem__)
         larger = reduced[tuple(other for other in dims if other in term or other == dim)]
         if coding == "total":
-            reduced[term] = larger.sum([dim], skipna=False)
+            reduced[term] = summed_over(larger, [dim])
         elif coding == "corner":
             at = table.get_index(dim).get_loc(corner[dim])
             along = [name for name, coord in larger.coords.items() if dim in coord.dims]
@@ -205,7 +212,12 @@ def from_components(components: xr.Dataset) -> xr.DataArray:
     _require_components(components, "the components")
     terms = [checked(part, f"component {name}") for name, part in components.items()]
     terms.sort(key=lambda part: part.ndim)
-    product = reduce(mul, terms, xr.DataArray(1.0)).transpose(*terms[-1].dims, ...)
+    if stored := [part for part in terms if is_sparse(part)]:
+        others = [part for part in terms if part is not stored[-1]]
+        product = reduce(partial(cell_by_cell, mul), others, stored[-1])
+    else:
+        product = reduce(mul, terms, xr.DataArray(1.0))
+    product = product.transpose(*terms[-1].dims, ...)
     units = components["T"].attrs.get("units") if "T" in components else None
     return fresh(product.rename("flows"), units=units)
 
@@ -226,7 +238,8 @@ def compare_components(a: xr.Dataset, b: xr.Dataset) -> xr.Dataset:
     Returns
     -------
     Dataset
-        A ratio is NaN where both components are zero, and infinite where only ``b`` is.
+        A ratio is NaN where both components are zero, and infinite where only ``b`` is. A sparse
+        ratio stores the cells that either has, and the others are NaN.
 
     Examples
     --------
@@ -253,7 +266,10 @@ def compare_components(a: xr.Dataset, b: xr.Dataset) -> xr.Dataset:
     ratios = {}
     for name, part in a.items():
         other = align(b[name], part, "the second components", "the first")
-        ratios[name] = fresh(xr.apply_ufunc(_ratio, part, other, dask="parallelized"))
+        if is_sparse(part) or is_sparse(other):
+            ratios[name] = fresh(sparse_ratio(part, other))
+        else:
+            ratios[name] = fresh(xr.apply_ufunc(_ratio, part, other, dask="parallelized"))
     return fresh(
         xr.Dataset(ratios), coding=a.attrs.get("coding"), reference=a.attrs.get("reference")
     )

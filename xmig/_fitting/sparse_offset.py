@@ -38,6 +38,7 @@ def to_sparse(cells: Cells, fixed: Cells | None, problem: Problem, failed: list[
     if failed:
         within = cell_index(problem.shape, problem.batch, {}, coords)
         values = np.where(np.isin(within, failed), np.nan, values)
+    prune = not values.all()  # Pruning copies every cell.
     return sparse.COO(
-        coords, values, problem.shape, has_duplicates=False, sorted=fixed is None, prune=True
+        coords, values, problem.shape, has_duplicates=False, sorted=fixed is None, prune=prune
     )

@@ -1,6 +1,7 @@
 """Learning from past tables: offsets, back-tests and uncertainty.
 
-``past`` checks a history. ``offset`` learns its ``pattern``, one of the ``terms`` at a time, by
+``past`` checks a history, and ``laying`` makes it plain arrays in a ``layout``: every cell, or the
+likely ones of a ``sparse`` table. ``offset`` learns its ``pattern``, one term at a time, by
 ``pooling`` periods that are put at the same ``levels``; ``noise`` stands in where the past is
 short. ``backtest`` scores offsets. ``simulate`` draws tables with the ``spread`` of the
 ``past_misses``.

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import xarray as xr
 
-from xmig._core.arrays import Floats, Mask
+from xmig._core.arrays import Floats
 from xmig._core.checked import coords_over
 from xmig._core.covariates import Covariates
 from xmig._core.errors import ConvergenceError, InfeasibleError, LabelError, XmigError
@@ -13,16 +13,19 @@ from xmig._core.labels import require_dims
 from xmig._core.notation import Model, Term, model_name, model_terms
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted
-from xmig._core.storage import fresh
+from xmig._core.storage import fresh, is_sparse
 from xmig._core.structural_zeros import StructuralZeros
 from xmig._describe import goodness_of_fit
-from xmig._estimate import gravity_pattern
 from xmig._fitting import margins, refit
+from xmig._history.laying import Laid, lay_out
 from xmig._history.offset import Amount, Choices, learn
-from xmig._history.past import Past, as_past, possible_cells, stayer_cells
+from xmig._history.past import Past, as_past, possible_cells
+from xmig._history.sparse.independence import independence
+from xmig._history.sparse.zeros import rules_of
 
 # Not "method", which .sel() would take for its own option, and so select nothing.
 METHOD = "offset"
+_NONE = "no offset"
 
 
 def backtest(
@@ -49,14 +52,15 @@ def backtest(
     ----------
     flows
         Two or more tables along ``dim``. A period's unknown (NaN) cells and its structural zeros
-        are left out of its margins and its scores.
+        are left out of its margins and its scores. Sparse tables stay sparse.
     model
         The margins of each period that are taken as known, as in :func:`margins`, which sums
         over any dimension that a term does not name. By default, every one-way margin.
     dim, pooling, shrinkage, covariates, structural_zeros
         As in :func:`learn_offset`.
     estimates
-        Whether to return the estimated tables too, as ``flows``.
+        Whether to return the estimated tables too, as ``flows``. For a sparse history, that with no
+        offset would be dense, and is given as NaN.
     tol, max_iter
         As in :func:`fit_offset`.
 
@@ -87,7 +91,12 @@ def backtest(
         for at in range(1, len(past.periods))
     ]
     result = xr.concat(rows, dim, data_vars="all", coords="minimal", compat="override")
-    along = coords_over(past.tables[1:], [dim])
+    along = (
+        coords_over(past.tables, [dim])
+        .to_dataset()
+        .isel({dim: slice(1, None)}, missing_dims="ignore")
+        .coords
+    )
     result = result.assign_coords({name: c for name, c in along.items() if c.ndim})
     if estimates:
         result["flows"] = result["flows"].transpose(dim, METHOD, *past.dims)
@@ -98,7 +107,7 @@ def backtest(
 def _known_terms(model: Model, past: Past) -> list[Term]:
     """Return a model's terms within one period, since every margin is by period as it is."""
     dim = past.tables.dims[0]
-    named = model_terms(model, past.table(-1).expand_dims([dim]))
+    named = model_terms(model, past.like.expand_dims([dim]))
     if not (terms := [own for term in named if (own := tuple(n for n in term if n != dim))]):
         raise LabelError(f"The model {model!r} names only the periods. Name margins, as in 'O, D'.")
     return terms
@@ -110,24 +119,11 @@ def _check(past: Past) -> None:
             f"A back-test needs two periods or more, and there is only {listed(past.periods)}. "
             "xmig.learn_offset works from one table, but nothing can score it."
         )
-    if METHOD in past.tables.dims or METHOD in past.table(-1).coords:
+    if METHOD in past.tables.dims or METHOD in past.like.coords:
         raise LabelError(
             f"The scores are by {quoted(METHOD)}, and the table already has a coordinate of that "
             "name. Give it another with .rename()."
         )
-
-
-def observed_at(past: Past, at: int, possible: Mask) -> tuple[xr.DataArray, Mask]:
-    """Return a period's table with 0 in the cells that do not count, and the cells that do."""
-    table = past.table(at)
-    counted = possible & ~np.isnan(table.to_numpy())
-    return table.copy(data=np.where(counted, table.to_numpy(), 0.0)), counted
-
-
-def has_migrants(past: Past, zeros: StructuralZeros) -> bool:
-    """Tell whether there is anything to learn from."""
-    possible = possible_cells(past, zeros)
-    return bool((past.tables.to_numpy()[:, possible & ~stayer_cells(past, possible)] > 0).any())
 
 
 def _scores(
@@ -140,44 +136,46 @@ def _scores(
     max_iter: int,
 ) -> xr.Dataset:
     """Score every method on one period."""
-    earlier = past.before(at)
-    possible_cells(past.before(at + 1), choices.structural_zeros)  # Refuses a new kind of diagonal.
-    possible = possible_cells(earlier, choices.structural_zeros)
-    observed, counted = observed_at(past, at, possible)
+    earlier, table, zeros = past.before(at), past.table(at), choices.structural_zeros
+    judge = rules_of if is_sparse(table) else possible_cells
+    judge(past.before(at + 1), zeros)  # Refuses a new kind of diagonal.
+    laid = lay_out(earlier, zeros, choices.covariates)
+    layout, observed = laid.layout, laid.counted(table)
+    unknown = np.isnan(layout.read(table)) & laid.possible
     totals, rows = margins(observed, terms), []
-    for method, offset in _offsets(earlier, possible, choices):
-        fitted, reason = xr.full_like(observed, np.nan), "There are no earlier migrants."
+    for method, offset in _offsets(laid, choices):
+        fitted, scores = layout.table(np.full(layout.shape, np.nan)), None
+        reason = "" if offset is not None else "There are no earlier migrants."
         try:
-            if offset is not None:
-                table = observed.copy(data=offset * counted)
-                fitted, reason = refit(table, totals, tol=tol, max_iter=max_iter), ""
+            if method == _NONE and laid.rules is not None:
+                scores = independence(table, observed, laid.rules, totals, tol, max_iter)
+            elif offset is not None:
+                counted = layout.table(offset * (laid.possible & ~unknown))
+                fitted = refit(counted, totals, tol=tol, max_iter=max_iter)
         except (InfeasibleError, ConvergenceError) as error:
             reason = f"{type(error).__name__}: {error}"
-        row = goodness_of_fit(observed, fitted).assign(reason=np.array(reason, object))
+        row = goodness_of_fit(observed, fitted) if scores is None else scores
+        row = (row.where(False) if reason else row).assign(reason=np.array(reason, object))
         if keep:
-            row["flows"] = fitted.where(counted | ~possible)
+            row["flows"] = layout.table(np.where(unknown, np.nan, layout.read(fitted)))
         rows.append(row.expand_dims({METHOD: [method]}))
     return xr.concat(rows, METHOD, data_vars="all", coords="minimal", compat="override")
 
 
-def _offsets(past: Past, possible: Mask, choices: Choices) -> Iterator[tuple[str, Floats | None]]:
+def _offsets(laid: Laid, choices: Choices) -> Iterator[tuple[str, Floats | None]]:
     """Yield each method's offset, or None if the past gives it nothing to go on."""
-    yield "no offset", possible.astype(float)
-    learned = None
-    if has_migrants(past, choices.structural_zeros):
-        learned = learn(past, choices).to_numpy()
-    last = past.tables.to_numpy()[-1]
+    yield _NONE, laid.possible.astype(float)
+    learned = laid.layout.read(learn(laid, choices)) if laid.periods_with_migrants else None
+    last = laid.tables[-1]
     yield "last table", None if learned is None else np.where(np.isnan(last), learned, last)
     if choices.covariates is not None:
-        yield "gravity", None if learned is None else _gravity(past, possible, learned, choices)
+        yield "gravity", None if learned is None else _gravity(laid, learned, choices)
     yield "learned", learned
 
 
-def _gravity(past: Past, possible: Mask, learned: Floats, choices: Choices) -> Floats:
+def _gravity(laid: Laid, learned: Floats, choices: Choices) -> Floats:
     """Return the gravity model's offset, which knows nothing of stayers and so borrows them."""
-    assert choices.covariates is not None
-    stayers = stayer_cells(past, possible)
-    if not stayers.any():
-        return gravity_pattern(past.tables, possible, choices.covariates)
-    model = learn(past, choices._replace(pooling=0.0, shrinkage=np.inf)).to_numpy()
-    return np.where(stayers, learned, model)
+    if not laid.stayers.any():
+        return laid.start()
+    model = laid.layout.read(learn(laid, choices._replace(pooling=0.0, shrinkage=np.inf)))
+    return np.where(laid.stayers, learned, model)

@@ -1,10 +1,11 @@
 """The level of each region, age and so on in each period, apart from the pattern."""
 
+from typing import Any
+
 import numpy as np
-import xarray as xr
 
 from xmig._core.arrays import Floats, Mask
-from xmig._fitting import margins, refit
+from xmig._history.layout import Layout
 
 TRACE = 1e-6
 
@@ -16,13 +17,9 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     return out
 
 
-def slice_totals(tables: Floats) -> list[Floats]:
-    """Return the one-way totals of each table along the first axis, shaped to broadcast."""
-    axes = range(1, tables.ndim)
-    return [tables.sum(axis=tuple(b for b in axes if b != a), keepdims=True) for a in axes]
-
-
-def at_levels_of(pattern: Floats, counts: Floats, weights: Floats, unit: float) -> Floats:
+def at_levels_of(
+    layout: Layout, pattern: Floats, counts: Floats, weights: Any, unit: float
+) -> Floats:
     """Scale a pattern to the one-way totals of each table along the first axis.
 
     ``counts`` are sums of ``weights`` observations of each cell, and 0 where there are none. The
@@ -33,24 +30,26 @@ def at_levels_of(pattern: Floats, counts: Floats, weights: Floats, unit: float) 
     seen = pattern * weights
     level = counts.sum(axis=cells, keepdims=True) / seen.sum(axis=cells, keepdims=True)
     added = np.full((1,) * counts.ndim, TRACE)
-    for found, expected in zip(slice_totals(counts), slice_totals(seen), strict=True):
-        if not found.all():
-            added = np.maximum(added, (found == 0) * unit / (unit + 2 * level * expected))
+    for way in layout.one_way:
+        if not (found := way.total(counts)).all():
+            expected = level.reshape(-1, 1) * way.total(seen)
+            added = np.maximum(added, way.spread((found == 0) * unit / (unit + 2 * expected)))
     unknown = (weights == 0) & (pattern > 0)
     if unknown.any():
         weights, added = np.where(unknown, TRACE, weights), np.where(unknown, 1.0, added)
         seen = pattern * weights
     # A trace of the pattern in the totals means that they can always be met.
-    target = xr.DataArray(counts + seen * (level * added))
-    totals = margins(target, [(target.dims[0], dim) for dim in target.dims[1:]])
+    target = counts + seen * (level * added)
+    totals = [way.total(target) for way in layout.one_way]
+    del target, added
     # Large tables have near-isolated regions, whose last digits are slow to come and of no use.
-    tol = 1e-3 if pattern.size > 2**20 else 1e-6
-    return ratio(refit(xr.DataArray(seen), totals, tol=tol).to_numpy(), weights)
+    tol = 1e-3 if layout.like.size > 2**20 else 1e-6
+    return ratio(layout.scaled(seen, totals, tol), weights)
 
 
-def informative(counts: Floats, known: Mask) -> Mask:
+def informative(layout: Layout, counts: Floats, known: Mask) -> Mask:
     """Return the known cells, less those of a region or age that had no one in the period."""
-    for totals in slice_totals(counts):
-        if not totals.all():
-            known = known & (totals > 0)
+    for way in layout.one_way:
+        if not (totals := way.total(counts)).all():
+            known = known & (way.spread(totals) > 0)
     return known

@@ -94,7 +94,7 @@ def _spread(squares: Floats, law: Floats, weights: Floats, noise: float) -> floa
     spread = 0.05
     for _ in range(_ROUNDS):
         precision = weights * law[1] / (noise * law[0] + spread * law[1]) ** 2
-        information = precision @ law[1]
-        excess = precision @ (squares - noise * law[0]) / information
+        information = (precision * law[1]).sum()  # At this size, threads would slow a dot product.
+        excess = (precision * (squares - noise * law[0])).sum() / information
         spread = max(max(excess, 0.0) + np.sqrt(2 / information), 1e-12)
     return float(spread)

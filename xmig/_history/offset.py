@@ -7,19 +7,17 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xmig._core.arrays import Floats, Mask
 from xmig._core.covariates import Covariates
 from xmig._core.errors import XmigError
-from xmig._core.labels import DESTINATION, ORIGIN, diagonal_positions
+from xmig._core.labels import COUNTS
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._core.storage import fresh
 from xmig._core.structural_zeros import StructuralZeros
-from xmig._estimate import gravity_pattern
-from xmig._history.past import Past, as_past, possible_cells, stayer_cells
+from xmig._history.laying import Laid, lay_out
+from xmig._history.past import as_past
 from xmig._history.pattern import learn_pattern
 from xmig._history.pooling import Setting
-from xmig._history.terms import Grouping, interactions
 
 Amount = float | Mapping[str, float] | None
 
@@ -66,8 +64,9 @@ def learn_offset(
     ----------
     flows
         Past tables along ``dim``, or one table with no such dimension. Unknown (NaN) cells are
-        filled. Stayers are learned apart from migrants. The result is dense, so a sparse table is
-        refused, and a dask table is loaded.
+        filled. Stayers are learned apart from migrants. A dask table is loaded. Sparse tables give
+        a sparse offset, with up to ten times their cells: those of any past table, their
+        counterflows, and links to large regions, through common partners and to the nearest.
     dim
         The dimension of the periods. Numbers, dates, and text such as ``"1975-80"``,
         ``"Q2 2019"`` or ``"wave 2"`` are put in order; other labels must be oldest first. None
@@ -80,10 +79,11 @@ def learn_offset(
         The weight of the model, in the table's units: a flow that is expected to pool this many
         moves half way to it. 0 keeps chance zeros, and ``inf`` gives the model. A number or a dict.
     covariates
-        Pair covariates, as in :func:`fit_gravity`, for the model to start from.
+        Pair covariates, as in :func:`fit_gravity`, for the model to start from. A DataFrame or
+        Dataset of ``lon`` and ``lat`` by region stands for the logarithm of distance.
     structural_zeros
         The cells that stay zero, as in :func:`fit_loglinear`: by default the diagonal, if it never
-        held anyone. Every other cell comes out positive.
+        held anyone. Every other cell of a dense table comes out positive.
 
     Returns
     -------
@@ -106,52 +106,36 @@ def learn_offset(
     >>> estimate = xmig.fit_offset(offset, xmig.margins(us.sel(period=1985), "O, D"))
     """
     past = as_past(flows, dim, "learn_offset")
-    offset = learn(past, Choices(pooling, shrinkage, covariates, structural_zeros))
-    return fresh(offset.transpose(*past.dims), **offset.attrs, units=flows.attrs.get("units"))
+    choices = Choices(pooling, shrinkage, covariates, structural_zeros)
+    offset = learn(lay_out(past, structural_zeros, covariates), choices)
+    kept = {name: flows.attrs.get(name) for name in ("units", COUNTS)}
+    return fresh(offset.transpose(*past.dims), **offset.attrs, **kept)
 
 
-def learn(past: Past, choices: Choices) -> xr.DataArray:
+def learn(laid: Laid, choices: Choices) -> xr.DataArray:
     """Return the offset of :func:`learn_offset`, with its dimensions in the order of the past's."""
-    like, tables = past.table(-1), past.tables.to_numpy()
-    possible = possible_cells(past, choices.structural_zeros)
-    stayers = stayer_cells(past, possible)
-    moves = possible & ~stayers
-    terms, own_terms = interactions(like), _terms_of_stayers(like) if stayers.any() else []
+    layout, stayers = laid.layout, laid.stayers
+    terms, own_terms = layout.interactions(), []
+    if stayers.any():
+        diagonal, on = layout.diagonal()
+        own_terms = [term._replace(name=_STAYERS + term.name) for term in diagonal.interactions()]
     _check_amounts(choices, [term.name for term in terms + own_terms])
-    if not (periods := int((tables[:, moves] > 0).any(axis=1).sum())):
+    if not (periods := laid.periods_with_migrants):
         raise XmigError(
             "There are no migrants in the past tables, outside the structural zeros, so there is "
             "nothing to learn from. Check the selection, or use an offset of ones."
         )
-    start = moves.astype(float)
-    if choices.covariates is not None:
-        start = gravity_pattern(past.tables, moves, choices.covariates)
-    cells, settings = learn_pattern(tables, start, terms, choices.setting)
+    cells, settings = learn_pattern(layout, laid.tables, laid.start(), terms, choices.setting)
     if stayers.any():
-        settings |= _add_stayers(cells, past, stayers, own_terms, choices)
+        tables, start = laid.tables[:, *on], stayers[on].astype(float)
+        cells[on], own = learn_pattern(diagonal, tables, start, own_terms, choices.setting)
+        settings |= own
     attrs: dict[str, str | float] = {"terms": ", ".join(settings), "periods": periods}
     is_chosen = any(None in choices.setting(term) for term in settings)
     attrs["chosen_from"] = _BASIS[min(periods, 3) - 1] if is_chosen else "the options"
     for term, (pooling, shrinkage) in settings.items():
         attrs |= {f"pooling_{term}": float(pooling), f"shrinkage_{term}": float(shrinkage)}
-    return like.copy(data=cells).rename("offset").assign_attrs(attrs)
-
-
-def _terms_of_stayers(like: xr.DataArray) -> list[Grouping]:
-    """Return the groupings of the diagonal, as a table by origin and the other dimensions."""
-    rows, _ = diagonal_positions(like)
-    diagonal = like.isel({ORIGIN: rows, DESTINATION: 0}, drop=True)
-    return [term._replace(name=_STAYERS + term.name) for term in interactions(diagonal)]
-
-
-def _add_stayers(
-    cells: Floats, past: Past, stayers: Mask, terms: list[Grouping], choices: Choices
-) -> dict[str, tuple[float, float]]:
-    rows, columns = diagonal_positions(past.tables)
-    tables = past.tables.to_numpy()[:, rows, columns]
-    start = stayers[rows, columns].astype(float)
-    cells[rows, columns], settings = learn_pattern(tables, start, terms, choices.setting)
-    return settings
+    return layout.table(cells).rename("offset").assign_attrs(attrs)
 
 
 def _check_amounts(choices: Choices, terms: list[str]) -> None:

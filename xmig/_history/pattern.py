@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from xmig._core.arrays import Floats, Mask
 from xmig._core.scales import scale_of
-from xmig._history.levels import at_levels_of, informative, ratio, slice_totals
+from xmig._history.layout import BOTH_WAYS, Grouping, Layout
+from xmig._history.levels import at_levels_of, informative, ratio
 from xmig._history.noise import counting_unit
 from xmig._history.pooling import Setting, choose, corrections, series_of
-from xmig._history.terms import Grouping
 
 _FLOOR = 1e-4  # The share of the simplest model that keeps the mean of the past positive.
 _ROUNDS = 7
@@ -18,7 +19,11 @@ _GUESS = 0.05  # The weight of a filled cell, against a known one, in the levels
 
 
 def learn_pattern(
-    tables: Floats, start: Floats, groupings: list[Grouping], given: Callable[[str], Setting]
+    layout: Layout,
+    tables: Floats,
+    start: Floats,
+    groupings: list[Grouping],
+    given: Callable[[str], Setting],
 ) -> tuple[Floats, dict[str, tuple[float, float]]]:
     """Return the pattern of some tables, at the levels of the last, and the settings used.
 
@@ -31,31 +36,40 @@ def learn_pattern(
     scale = float(scale_of(counts))
     counts /= scale
     unit = counting_unit(counts[known])
-    simplest, sizes, expected = _levels(counts, known, start, unit)
-    model, settings = np.repeat(simplest, len(counts), axis=0), {}
-    fitted = _Parameters(expected.sum(axis=0, keepdims=True))
+    model, sizes, expected = _levels(layout, counts, known, start, unit)
+    model, settings = np.repeat(model, len(counts), axis=0), {}
+    fitted = _Parameters(layout, expected.any(axis=0, keepdims=True))
+    del start  # Each of these arrays is as large as the table.
     for grouping in groupings:
         sums = [grouping.total(each) for each in (counts, expected, model)]
         series = series_of(sums[0], sums[1], sums[2], grouping.total(sizes)[0])
+        del sums
         asked = given(grouping.name)
         asked = asked._replace(shrinkage=asked.shrinkage and asked.shrinkage / scale)
         pooling, shrinkage = choose(series, asked, unit, fitted.add(grouping))
         model *= grouping.spread(corrections(series, pooling, shrinkage))
         settings[grouping.name] = pooling, shrinkage * scale
-    return _at_last_levels(model[-1], counts[-1:], known[-1:], unit) * scale, settings
+        del series
+    del sizes, expected
+    return _at_last_levels(layout, model[-1], counts[-1:], known[-1:], unit) * scale, settings
 
 
 def _levels(
-    counts: Floats, known: Mask, start: Floats, unit: float
+    layout: Layout, counts: Floats, known: Mask, start: Floats, unit: float
 ) -> tuple[Floats, Floats, Floats]:
     """Return the simplest model, the mean table, and that table at the levels of each period."""
-    telling = informative(counts, known).astype(float)
-    total, seen = counts.sum(axis=0, keepdims=True), known.sum(axis=0, keepdims=True, dtype=float)
+    telling = informative(layout, counts, known)
+    total: Floats = counts
+    seen: Any = known
+    if len(counts) > 1:
+        total, seen = counts.sum(axis=0, keepdims=True), known.sum(0, keepdims=True, dtype=float)
     # A cell known only in busy periods looks large, until their levels are allowed for.
     for rounds_left in reversed(range(1 if (known == known[0]).all() else _ROUNDS)):
-        simplest = at_levels_of(start, total, seen, unit)
+        simplest = at_levels_of(layout, start, total, seen, unit)
         sizes = np.where(seen > 0, ratio(total, seen) + _FLOOR * simplest, simplest)
-        expected = sizes if len(counts) == 1 else at_levels_of(sizes[0], counts, telling, unit)
+        expected = (
+            sizes if len(counts) == 1 else at_levels_of(layout, sizes[0], counts, telling, unit)
+        )
         expected = expected * telling
         if rounds_left:
             exposure = ratio(expected.sum(axis=0, keepdims=True), sizes)
@@ -63,28 +77,30 @@ def _levels(
     return simplest, sizes, expected
 
 
-def _at_last_levels(pattern: Floats, counts: Floats, known: Mask, unit: float) -> Floats:
+def _at_last_levels(
+    layout: Layout, pattern: Floats, counts: Floats, known: Mask, unit: float
+) -> Floats:
     """Scale a pattern to a table's totals, which a few known cells may move only a little."""
-    weights = known.astype(float)
+    weights: Any = known
     if (unknown := ~known & (pattern > 0)).any():
         level = counts.sum() / (pattern * known).sum()
         counts, weights = counts + unknown * (_GUESS * level) * pattern, weights + _GUESS * unknown
-    return np.asarray(at_levels_of(pattern, counts, weights, unit)[0])
+    return np.asarray(at_levels_of(layout, pattern, counts, weights, unit)[0])
 
 
 class _Parameters:
     """A rough count of what the model so far has taken from the data."""
 
-    def __init__(self, observed: Floats) -> None:
+    def __init__(self, layout: Layout, observed: Any) -> None:
         self.observed = observed
-        self.levels = [int(np.count_nonzero(totals)) - 1 for totals in slice_totals(observed)]
+        self.levels = [int(np.count_nonzero(way.total(observed))) - 1 for way in layout.one_way]
         self.terms: list[tuple[tuple[int, ...], int]] = []
 
     def add(self, grouping: Grouping) -> float:
         """Count a grouping in, and return the share of its groups that were still free."""
         count = int(np.count_nonzero(grouping.total(self.observed)))
         levels = [n for n, size in zip(self.levels, grouping.shape, strict=True) if size > 1]
-        taken = 1 + (max(levels, default=0) if grouping.pairing else sum(levels))
+        taken = 1 + (max(levels, default=0) if grouping.name == BOTH_WAYS else sum(levels))
         for shape, parameters in self.terms:
             if math.prod(np.maximum(shape, grouping.shape)) == math.prod(grouping.shape):
                 taken += parameters

@@ -82,7 +82,9 @@ class _Pool(NamedTuple):
 
 
 def _pooled(series: Series, pooling: float) -> _Pool:
-    counts, exposure = series.counts.copy(), series.exposure.copy()
+    counts, exposure = series.counts, series.exposure
+    if len(counts) > 1:
+        counts, exposure = counts.copy(), exposure.copy()
     fade: float | Floats = pooling
     breaks = np.zeros(len(counts))
     if 0 < pooling < 1 and len(counts) > 1:
@@ -140,9 +142,11 @@ def _sample(series: Series) -> tuple[Series, Floats]:
     weights = np.ones(len(used))
     if len(used) > _SAMPLE:  # A systematic sample in order of size, which favours large groups.
         used = used[np.argsort(chances[used])]
-        chances = np.sqrt(chances[used]) * (1 + 30 * (series.counts.sum(axis=0)[used] > 0))
-        chances = np.minimum(chances * (_SAMPLE / chances.sum()), 1.0)
-        picked = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
+        chances = np.sqrt(chances, out=chances)[used]
+        chances[series.counts.max(axis=0)[used] > 0] *= 31
+        np.minimum(chances * (_SAMPLE / chances.sum()), 1.0, out=chances)
+        reached = np.cumsum(chances)
+        picked = np.unique(np.searchsorted(reached, np.arange(0.5, reached[-1])))
         used, weights = used[picked], 1 / chances[picked]
     counts, exposure, model, sizes = (each.take(used, axis=-1) for each in series[:4])
     return Series(counts, exposure, model, sizes, series.typical, series.surges), weights

@@ -1,27 +1,29 @@
 """Random tables that meet the margins, as spread out as past estimates were wrong."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xmig._core.arrays import Floats
+from xmig._core.arrays import Floats, Mask
 from xmig._core.cautions import caution
 from xmig._core.covariates import Covariates
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import counted, quoted
-from xmig._core.storage import fresh
+from xmig._core.storage import fresh, is_sparse
 from xmig._core.structural_zeros import StructuralZeros
 from xmig._core.units import check_units, doubt_level, unit_of
 from xmig._fitting import Margins, Reconcile, as_margins, fit_offset, refit
 from xmig._fitting import margins as margins_of
+from xmig._history.laying import Laid, lay_out
+from xmig._history.layout import Layout
 from xmig._history.offset import Amount, Choices, learn
 from xmig._history.past import Past, as_past
 from xmig._history.past_misses import Spread, past_spread
 from xmig._history.spread import Source, shocked
-from xmig._history.terms import by_dims
 from xmig._runtime.memory import require_memory
 
 DRAW = "draw"
@@ -57,7 +59,7 @@ def simulate(
     Parameters
     ----------
     flows
-        Past tables along ``dim``, as in :func:`learn_offset`.
+        Past tables along ``dim``, as in :func:`learn_offset`. Sparse ones give sparse draws.
     margins
         The totals of the period to estimate, as in :func:`fit_offset`. They are taken as exact.
     draws
@@ -101,28 +103,37 @@ def simulate(
     totals = [total.compute() for total in as_margins(margins)]
     _warn_of_hindsight(past, totals)
     check_units([(flows, "the past tables"), *((total, "the margins") for total in totals)])
-    offset = learn(past, choices)
+    laid = lay_out(past, structural_zeros, covariates)
+    layout, offset = laid.layout, learn(laid, choices)
     estimate = fit_offset(offset, totals, reconcile=reconcile, tol=tol, max_iter=max_iter)
-    _check_room(estimate, draws)
     added = [name for name in estimate.dims if name not in offset.dims]
+    cells = layout.read(estimate)
+    _check_room(estimate, cells, draws)
     if not any(map(unit_of, totals)):
-        level = float(estimate.sum()) * offset.size / estimate.size
-        doubt_level(flows, "the last table", float(past.tables[-1].sum()), "the margins", level)
+        level = float(cells.sum()) * offset.size / estimate.size
+        own = float(np.nansum(laid.tables[-1]))
+        doubt_level(flows, "the last table", own, "the margins", level)
     if dispersion is None:
-        spread = _learned(past, choices, totals, added)
+        spread = _learned(past, laid, choices, totals, added)
     else:
-        cells = Source(by_dims(offset, offset.dims), np.ones(offset.shape, bool), float(dispersion))
-        spread = Spread([cells], backtests=0, errors=np.inf)
-    estimate = estimate.transpose(*added, *offset.dims)
-    tables = np.empty((draws, *estimate.shape))
-    step, least = max(1, _BATCH // estimate.size), _least(estimate, totals, spread, tol)
+        every = Source(layout.by(offset.dims), np.ones(layout.shape, bool), float(dispersion))
+        spread = Spread([every], backtests=0, errors=np.inf)
+
+    def labelled(tables: Floats) -> xr.DataArray:
+        front = {DRAW: np.arange(len(tables))} | {name: estimate[name].variable for name in added}
+        return layout.table(tables, front).assign_coords(estimate.coords).rename(estimate.name)
+
+    tables = np.empty((draws, *cells.shape))
+    step = max(1, _BATCH // cells.size)
+    least = cells * np.where(_needed(layout, estimate, totals, spread), 0.02, 1e-3 * tol)
     for at in range(0, draws, step):
         part = tables[at : at + step]
-        part[:] = _shocked(estimate.to_numpy(), offset.shape, len(part), spread, rng)
-        np.maximum(part, least, out=part)
-        _meet(part, estimate, totals, reconcile, tol, max_iter)
-    result = estimate.expand_dims({DRAW: np.arange(draws)}).copy(deep=False, data=tables)
-    return fresh(result.transpose(DRAW, *past.dims, *added), **estimate.attrs, **spread.attrs())
+        drawn = labelled(np.maximum(_shocked(cells, layout.shape, len(part), spread, rng), least))
+        each = [total.expand_dims({DRAW: drawn[DRAW].variable}) for total in totals]
+        met = layout.read(refit(drawn, each, reconcile=reconcile, tol=tol / 2, max_iter=max_iter))
+        part[:] = np.where(met < cells * tol / 4, 0.0, met)  # Mere traces.
+    result = labelled(tables).transpose(DRAW, *past.dims, *added)
+    return fresh(result, **estimate.attrs, **spread.attrs())
 
 
 def _warn_of_hindsight(past: Past, totals: list[xr.DataArray]) -> None:
@@ -136,14 +147,14 @@ def _warn_of_hindsight(past: Past, totals: list[xr.DataArray]) -> None:
 
 
 def _learned(
-    past: Past, choices: Choices, totals: list[xr.DataArray], added: list[Hashable]
+    past: Past, laid: Laid, choices: Choices, totals: list[xr.DataArray], added: list[Hashable]
 ) -> Spread:
     if unseen := [name for name in added if name != past.tables.dims[0]]:
         raise XmigError(
             f"The margins are by {quoted(unseen[0])} and the past tables are not, so they cannot "
             "show how wrong such an estimate is. Sum the margins over it, or give dispersion=."
         )
-    spread = past_spread(past, choices, totals)
+    spread = past_spread(past, laid, choices, totals)
     if not spread.backtests:
         raise XmigError(
             "There is too little history to learn the spread: that takes two past tables with "
@@ -172,36 +183,21 @@ def _shocked(
     return tables.reshape(count, *estimate.shape)
 
 
-def _least(
-    estimate: xr.DataArray, totals: list[xr.DataArray], spread: Spread, tol: float
-) -> Floats:
-    """Return what is kept of a cell that is drawn as zero, in case the margins need it.
+def _needed(
+    layout: Layout, estimate: xr.DataArray, totals: list[xr.DataArray], spread: Spread
+) -> Mask:
+    """Return the cells that the margins may need, of which more is kept if they are drawn as zero.
 
-    That is a trace where every total is large against the noise. Small totals often need such a
+    A trace will do where every total is large against the noise. Small totals often need such a
     cell, and a fit would be slow to raise it from a trace.
     """
     small = 10 * sum(source.noise for source in spread.sources)
-    needed = xr.zeros_like(estimate, bool)
+    added = [name for name in estimate.dims if name not in layout.like.dims]
+    needed = np.zeros((*(estimate.sizes[name] for name in added), *layout.shape), bool)
     for (own,) in (margins_of(estimate, [total.dims]) for total in totals if total.ndim):
         groups = {name: estimate[name] for name in own.dims if name not in estimate.dims}
-        needed |= own.sel(groups).variable < small
-    return np.asarray(estimate.to_numpy() * np.where(needed, 0.02, 1e-3 * tol))
-
-
-def _meet(
-    tables: Floats,
-    estimate: xr.DataArray,
-    totals: list[xr.DataArray],
-    reconcile: Reconcile,
-    tol: float,
-    max_iter: int,
-) -> None:
-    """Fit tables to the margins, in place."""
-    labels = {DRAW: np.arange(len(tables))}
-    each = [total.expand_dims(labels) for total in totals]
-    offset = estimate.expand_dims(labels).copy(deep=False, data=tables)
-    fitted = refit(offset, each, reconcile=reconcile, tol=tol / 2, max_iter=max_iter).data
-    tables[:] = np.where(fitted < estimate.to_numpy() * tol / 4, 0.0, fitted)  # Mere traces.
+        needed |= layout.at_cells(own.sel(groups).variable < small, added)
+    return needed
 
 
 def _check_options(draws: int, dispersion: float | None) -> None:
@@ -223,11 +219,13 @@ def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
         ) from None
 
 
-def _check_room(estimate: xr.DataArray, draws: int) -> None:
+def _check_room(estimate: xr.DataArray, cells: Floats, draws: int) -> None:
     if DRAW in estimate.dims or DRAW in estimate.coords:
         raise LabelError(
             f"The result is by {quoted(DRAW)}, and the tables or margins already have a coordinate "
             "of that name. Give it another with .rename()."
         )
     remedy = "Ask for fewer draws at a time, with a different seed for each call."
-    require_memory({DRAW: draws, **estimate.sizes}, "the draws", remedy)
+    stored = {"cells": cells.size, "numbers": 2 * estimate.ndim + 5}
+    sizes: Mapping[Any, int] = stored if is_sparse(estimate) else estimate.sizes
+    require_memory({DRAW: draws, **sizes}, "the draws", remedy)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats, Mask
-from xmig._history.terms import Grouping
+from xmig._history.layout import Grouping
 
 Refit = Callable[[Floats], Floats]
 
