@@ -7,7 +7,7 @@ import typer
 from xmig._cli.commands import add_command
 from xmig._cli.file_options import FILE_OPTIONS
 from xmig._cli.remedies import NEVER_SPARSE
-from xmig._cli.subcommands import describe, files, history, plots
+from xmig._cli.subcommands import describe, files, history, plots, regions
 from xmig._cli.subcommands.demo import demo
 from xmig._cli.subcommands.fit import fit
 from xmig._cli.subcommands.schedule import schedule
@@ -46,10 +46,13 @@ _FOR_TOTALS_TOO = ["band_ages"]
 add_command(app, demo, without=list(FILE_OPTIONS))
 add_command(app, files.info, without=_FOR_TOTALS_TOO)
 add_command(app, files.convert, without=_FOR_TOTALS_TOO)
-add_command(app, fit, without=[], renamed={"dim": "--along"})
+add_command(app, fit, without=[], renamed={"dim": "--along", ".reindex()": "--absent"})
+add_command(app, regions.recode, without=[*_FOR_TOTALS_TOO, "recode"])
+add_command(app, regions.summary)
+add_command(app, regions.top, renamed={"origin": "--from", "destination": "--to"})
 add_command(app, describe.compare)
-add_command(app, history.backtest, renamed={"dim": "--along"} | NEVER_SPARSE)
-add_command(app, describe.components, renamed={"dims": "--over"} | NEVER_SPARSE)
+add_command(app, history.backtest, renamed={"dim": "--along"})
+add_command(app, describe.components, renamed={"dims": "--over"})
 add_command(app, describe.models, renamed=NEVER_SPARSE)
 add_command(app, schedule, without=_FOR_TOTALS_TOO, renamed=NEVER_SPARSE)
 app.add_typer(plot, name="plot")

@@ -144,8 +144,9 @@ def check_output(sources: Sequence[Source], output: Path | None) -> None:
     """Refuse an output that cannot or must not be written, before any work."""
     if output is None:
         return
-    for each in sources:
-        if output.exists() and output.samefile(each.path):
+    crosswalks = [source(word) for each in sources for word in each.words.get("recode", ())]
+    for each in [*sources, *crosswalks]:
+        if output.exists() and each.path.exists() and output.samefile(each.path):
             raise XmigError(f"Writing {output} would replace an input. Give the output a new name.")
     require_writable(output)
 

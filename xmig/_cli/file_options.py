@@ -77,6 +77,11 @@ def _meanings(words: list[str], flag: str) -> list[str]:
     return [] if words == ["none"] else [each.strip() for word in words for each in word.split(",")]
 
 
+def _period(words: list[str], flag: str) -> int | str:
+    word = _one(words, flag)
+    return int(word) if word.isdecimal() and not word.startswith("0") else word
+
+
 class FileOption(NamedTuple):
     """A flag. One with no metavar is a switch."""
 
@@ -122,6 +127,17 @@ FILE_OPTIONS = {
     "drop": FileOption("DIM=LABEL", "Leave out a label. Repeatable.", _each, PREPARING),
     "migrants": FileOption(None, "Leave out the stayers on the diagonal.", _switch, PREPARING),
     "fillna": FileOption("NUMBER", "Put this in the unknown cells.", _number, PREPARING),
+    "recode": FileOption("FILE", "A crosswalk from these regions to others.", _one, PREPARING),
+    "recode_columns": FileOption(
+        "OLD,NEW[,WEIGHT]", "The crosswalk's columns, if it has others.", _meanings, PREPARING
+    ),
+    "within": FileOption(
+        "drop|keep", "What to do with moves inside a new region.", _one, PREPARING
+    ),
+    "unmapped": FileOption(
+        "keep|other|drop", "What to do with a region that the crosswalk lacks.", _one, PREPARING
+    ),
+    "period": FileOption("LABEL", "The period of a table that has none.", _period, PREPARING),
     "sum": FileOption("DIM", "Add up over a dimension. Repeatable.", _each, PREPARING),
     "band_ages": FileOption(
         None, "This margin's ages are wider bands of the offset's.", _switch, PREPARING

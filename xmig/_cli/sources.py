@@ -1,6 +1,7 @@
 """An input file, with the options that were given for it."""
 
 import shlex
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,9 +13,11 @@ import xmig
 from xmig._cli.file_options import FILE_OPTIONS, PREPARING, flag_of, pairs
 from xmig._cli.messages import offered, offering
 from xmig._cli.progress import working
+from xmig._cli.recoding import RECODING, crosswalk_for, recoded
 from xmig._cli.remedies import for_reading
 from xmig._core.errors import ReadError, XmigError
-from xmig._core.labels import PAIR, require_dims
+from xmig._core.labels import PAIR, REGION, require_dims
+from xmig._core.periods import PERIOD
 from xmig._fitting import COUNTS, who_is_counted
 from xmig._io.options import UNSAID, Chunks, Options, Recognised
 from xmig._io.pipeline import recognise
@@ -46,6 +49,13 @@ class Source:
     def words(self) -> dict[str, list[str]]:
         """The words of every option that applies."""
         return self.shared | self.own
+
+    def without(self, names: Collection[str]) -> "Source":
+        """Return the file with some of its options left out."""
+        own, shared = (
+            {n: w for n, w in o.items() if n not in names} for o in (self.own, self.shared)
+        )
+        return replace(self, own=own, shared=shared)
 
     def flows(self, chunks: Chunks = None) -> xr.DataArray:
         """Read the file as ``read_flows`` does."""
@@ -99,18 +109,37 @@ class Source:
     def _prepared(self, table: xr.DataArray, given: dict[str, Any]) -> xr.DataArray:
         for word in given.get("drop", ()):
             ((name, label),) = pairs([word], "--drop", "period=2013").items()
-            dim, at = label_position(name, label, {d: table.get_index(d) for d in table.dims})
-            table = table.drop_isel({dim: at})
+            both = name == REGION and REGION not in table.dims
+            for own in [side for side in PAIR if both and side in table.dims] or [name]:
+                dim, at = label_position(own, label, {d: table.get_index(d) for d in table.dims})
+                table = table.drop_isel({dim: at})
         if "fillna" in given:
             table = table.fillna(given["fillna"])
         if "migrants" in given:
             table = self._migrants(table)
+        if not given.keys().isdisjoint(RECODING):
+            table = self._recoded(table, given)
+        if "period" in given:
+            if PERIOD in table.dims:
+                raise XmigError(f"{self.path} has periods of its own. Leave out --period.")
+            table = table.assign_coords({PERIOD: given["period"]})
         if "sum" in given:
             require_dims(table, given["sum"], str(self.path))
             totals = table.sum(set(given["sum"]), skipna=False, keep_attrs=True)
             counts = None if set(PAIR) <= set(totals.dims) else who_is_counted(table, totals)
             table = totals.assign_attrs({COUNTS: counts} if counts else {})
         return table
+
+    def _recoded(self, table: xr.DataArray, given: dict[str, Any]) -> xr.DataArray:
+        if "recode" not in given:
+            flag = flag_of(next(name for name in RECODING if name in given))
+            raise XmigError(f"{flag} is for a crosswalk. Give {self.path} one with --recode FILE.")
+        path, columns = Path(given["recode"]).expanduser(), given.get("recode_columns", [])
+        is_shared = not ("recode" in self.own or self.is_alone)
+        if (rows := crosswalk_for(table, path, columns, is_shared=is_shared)) is None:
+            return table
+        options = {name: given[name] for name in ("within", "unmapped") if name in given}
+        return recoded(table, self.path.name, rows, **options)
 
     def _migrants(self, table: xr.DataArray) -> xr.DataArray:
         """Zero the diagonal. Given before every file, the flag passes over those without one."""

@@ -66,7 +66,7 @@ def rows_of(mapping: Any, labels: pd.Index) -> pd.DataFrame:
         mapping = mapping.to_series()
     if isinstance(mapping, pd.DataFrame):
         if mapping.shape[1] != 1:
-            return _named_columns(mapping)
+            return crosswalk_columns(mapping)
         mapping = mapping.iloc[:, 0]
     if isinstance(mapping, pd.Series | Mapping) and not isinstance(mapping, xr.Dataset):
         old, new = list(mapping.keys()), [label for _, label in mapping.items()]
@@ -91,7 +91,7 @@ def _index(labels: Sequence[Any]) -> pd.Index:
     return index
 
 
-def _named_columns(frame: pd.DataFrame) -> pd.DataFrame:
+def crosswalk_columns(frame: pd.DataFrame) -> pd.DataFrame:
     """Take the columns that are named old, new and weight; or two or three, in that order."""
     names = [str(name).strip().casefold() for name in frame.columns]
     if OLD in names and NEW in names:

@@ -15,6 +15,7 @@ from xmig._core.labels import (
     AGE,
     COUNTS,
     DESTINATION,
+    MIGRANTS,
     ORIGIN,
     PAIR,
     REGION,
@@ -33,14 +34,13 @@ from xmig._core.phrases import listed, quoted, suggestion
 from xmig._core.storage import fresh, is_lazy, is_sparse, require_numbers
 from xmig._core.units import is_marked_relative
 from xmig._fitting import band_ages
-from xmig._fitting.problem import MIGRANTS
 from xmig._regions.crosswalk import NEW, OLD, Crosswalk, Recoding, Unmapped, crosswalk_of, rows_of
 from xmig._regions.summing import Diagonal, has_stayers, summed
 
 Within = Literal["auto", "drop", "keep"]
 
 _PAIRS = (PAIR, ("birthplace", "residence"))
-_PLACES = (*_PAIRS[0], *_PAIRS[1], REGION)
+PLACES = (*_PAIRS[0], *_PAIRS[1], REGION)
 _BAND = "the band of each age"
 
 
@@ -114,7 +114,7 @@ def recode(
         if largest is not None:
             whole = _lumped(table, whole, places, largest, other)
         walks = {name: whole.along(own) for name, own in places.items()}
-        merged = whole.merges and not set(_PLACES).isdisjoint(dims)
+        merged = whole.merges and not set(PLACES).isdisjoint(dims)
     if ages is not None:
         if AGE in walks:
             raise XmigError("Both the mapping and ages= are for the ages. Give one of them.")
@@ -144,7 +144,7 @@ def _check_options(mapping: Any, within: str, unmapped: str, largest: Any, ages:
 
 def _as_table(table: Labelled) -> xr.DataArray:
     if isinstance(table, pd.Series):
-        is_named = table.index.nlevels > 1 or table.index.name in (*_PLACES, AGE)
+        is_named = table.index.nlevels > 1 or table.index.name in (*PLACES, AGE)
         array = as_array(table, "the table", None if is_named else REGION, absent=0.0)
         return array.rename(table.name)
     if isinstance(table, Mapping) and not isinstance(table, xr.Dataset):
@@ -156,8 +156,8 @@ def _as_table(table: Labelled) -> xr.DataArray:
 def _coordinates(table: xr.DataArray, name: str) -> dict[Hashable, xr.DataArray]:
     """Return the coordinates that a name stands for, by their dimension."""
     along = {key: c for key, c in table.coords.items() if c.ndim == 1 and key not in table.dims}
-    stem = next((name.removeprefix(f"{d}_") for d in _PLACES if name.startswith(f"{d}_")), name)
-    wanted = [name, *(f"{dim}_{stem}" for dim in _PLACES)]
+    stem = next((name.removeprefix(f"{d}_") for d in PLACES if name.startswith(f"{d}_")), name)
+    wanted = [name, *(f"{dim}_{stem}" for dim in PLACES)]
     if found := {along[key].dims[0]: along[key] for key in reversed(wanted) if key in along}:
         return found
     raise LabelError(
@@ -168,7 +168,7 @@ def _coordinates(table: xr.DataArray, name: str) -> dict[Hashable, xr.DataArray]
 
 
 def _dims_of(table: xr.DataArray, mapping: Any, dim: Any) -> list[Hashable]:
-    dims: list[Hashable] = [name for name in _PLACES if name in table.dims]
+    dims: list[Hashable] = [name for name in PLACES if name in table.dims]
     if dim is not None:
         dims = list(dict.fromkeys(dim)) if isinstance(dim, list | tuple) else [dim]
     elif isinstance(mapping, str) and not set(own := list(_coordinates(table, mapping))) & {*dims}:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
+from itertools import product
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -22,14 +23,16 @@ from xmig._cli.commands import (
     file_option,
     option,
 )
+from xmig._cli.histories import history, with_regions
 from xmig._cli.output import Outlet, failures
 from xmig._cli.progress import fitting
 from xmig._cli.reporting import Incomplete, warn
 from xmig._cli.sources import Source
-from xmig._cli.subcommands.history import Along, Pooling, Shrinkage, learned
+from xmig._cli.subcommands.history import Along, More, Pooling, Shrinkage, learned
 from xmig._cli.terminal import show_array
 from xmig._core.errors import LabelError, XmigError
-from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, REGION, require_dims
+from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, REGION, regions_of, require_dims
+from xmig._core.periods import PERIOD
 from xmig._core.storage import is_lazy
 from xmig._io.writing.atomic import replacing
 
@@ -39,6 +42,7 @@ _DIAGNOSTICS = ["converged", "iterations", "max_error", "reason"]
 
 def fit(
     offset: Annotated[Source, file_argument("OFFSET", "The pattern to keep: an earlier table.")],
+    more: More = None,
     margin: Annotated[
         list[Source] | None, file_option("--margin", "Totals to meet. Repeatable.")
     ] = None,
@@ -82,8 +86,8 @@ def fit(
       --margin totals.csv --dim origin --value out \\
       --margin totals.csv --dim destination --value in -o estimate.nc
     """  # noqa: D301
-    margins = margin or []
-    outlet = Outlet(output, [offset, *margins, fixed, net], output_layout)
+    past, margins = [offset, *(more or ())], margin or []
+    outlet = Outlet(output, [*past, *margins, fixed, net], output_layout)
     if not (margins or net) and total is None:
         raise XmigError("There is nothing to fit. Give --margin FILE, --net FILE or --total.")
     if scheduler is not None and not chunks:
@@ -94,13 +98,19 @@ def fit(
         raise XmigError(
             "--along, --pooling, --shrinkage and --structural-zeros are for --learn-offset."
         )
+    if more and not learn_offset:
+        raise XmigError(
+            f"There are {len(past)} tables to take the pattern from. If they are past periods, "
+            f"give --learn-offset. If {more[0].path} holds totals, put --margin before it."
+        )
     xmig.set_threads(threads)
     chunking = Chunking(chunks or [])
     with computing(scheduler, threads) if chunks else nullcontext(Watcher()) as watcher:
-        pattern = chunking.read(offset, offset.flows)
-        if learn_offset:
-            pattern = learned(pattern, along, pooling, shrinkage, structural_zeros)
+        pattern = history(past, along or PERIOD, lambda each: chunking.read(each, each.flows))
         pattern, totals = _margins(pattern, margins, chunking)
+        if learn_offset:
+            pattern = _with_new_regions(pattern, totals)
+            pattern = learned(pattern, along, pooling, shrinkage, structural_zeros)
         options: dict[str, Any] = {
             "margins": totals if total is None else [xr.DataArray(total), *totals],
             "fixed": fixed and _fixed_cells(fixed, pattern, chunking),
@@ -126,10 +136,25 @@ def _margins(
                 f"{source.path} is by region. Say which totals these are: put --dim origin or "
                 "--dim destination after it."
             )
+        if "absent" in source.words:  # It then holds for a region with no row, too.
+            sides = [side for side in PAIR if side in offset.dims and side in margin.dims]
+            every = {s: regions_of(margin.get_index(s), offset.get_index(s))[0] for s in sides}
+            margin = margin.reindex(every, fill_value=float(source.words["absent"][0]))
         if "band_ages" in source.words and (AGE in margin.dims or "band_ages" in source.own):
             offset, margin = _banded(offset, margin, source)
         margins.append(margin)
     return offset, margins
+
+
+def _with_new_regions(past: xr.DataArray, totals: Sequence[xr.DataArray]) -> xr.DataArray:
+    """Add the regions that only the margins have, if those have all of the others."""
+    regions = {}
+    for side, total in product(PAIR, totals):
+        if side in past.dims and side in total.dims:
+            whole, _ = regions_of(past.get_index(side), total.get_index(side))
+            if past.sizes[side] < len(whole) == total.sizes[side]:
+                regions[side] = whole
+    return with_regions(past, regions, "The past") if regions else past
 
 
 def _banded(

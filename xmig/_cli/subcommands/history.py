@@ -7,16 +7,19 @@ import pandas as pd
 import xarray as xr
 
 import xmig
-from xmig._cli.commands import Flows, MaxIter, Output, Tol, Zeros, option, zeros_of
+from xmig._cli.commands import Flows, MaxIter, Output, Tol, Zeros, file_argument, option, zeros_of
 from xmig._cli.file_options import number, pairs
+from xmig._cli.histories import history
 from xmig._cli.messages import in_flags
 from xmig._cli.output import Outlet, reasons_in
 from xmig._cli.progress import fitting
 from xmig._cli.reporting import say, warn
+from xmig._cli.sources import Source
 from xmig._cli.terminal import line, show_frame
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import counted, listed
 
+More = Annotated[list[Source] | None, file_argument("[MORE]...", "The tables of other periods.")]
 Along = Annotated[str | None, option("DIM", "The dimension of the past tables, if not period.")]
 Pooling = Annotated[
     list[str] | None,
@@ -69,11 +72,13 @@ def learned(
 
 def backtest(
     flows: Flows,
+    more: More = None,
     output: Output = None,
     model: Annotated[
         str | None, option("TERMS", "The known margins, such as 'OA, DA'. Else all one-way.")
     ] = None,
-    along: Along = None,
+    along: More = Annotated[list[Source] | None, file_argument("[MORE]...", "The tables of other periods.")]
+Along = None,
     pooling: Pooling = None,
     shrinkage: Shrinkage = None,
     structural_zeros: Zeros = "auto",
@@ -84,7 +89,8 @@ def backtest(
 
     Each period is estimated from its own margins and the tables before it.
     """
-    outlet, table, dim = Outlet(output, [flows]), flows.flows(), along or PERIOD
+    sources, dim = [flows, *(more or ())], along or PERIOD
+    outlet, table = Outlet(output, sources), history(sources, dim)
     choices = _choices(pooling, shrinkage, structural_zeros)
     with fitting("Back-testing"):
         scores = xmig.backtest(table, model, dim, tol=tol, max_iter=max_iter, **choices)
