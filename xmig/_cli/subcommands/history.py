@@ -77,8 +77,7 @@ def backtest(
     model: Annotated[
         str | None, option("TERMS", "The known margins, such as 'OA, DA'. Else all one-way.")
     ] = None,
-    along: More = Annotated[list[Source] | None, file_argument("[MORE]...", "The tables of other periods.")]
-Along = None,
+    along: Along = None,
     pooling: Pooling = None,
     shrinkage: Shrinkage = None,
     structural_zeros: Zeros = "auto",
