@@ -48,6 +48,10 @@ def test_an_open_group_that_would_dwarf_the_rest_keeps_its_area():
     assert "spread evenly up to age 100" in caption(plot)
 
 
+def test_unknown_people_are_gaps():
+    assert "Gaps are unknown" in caption(xmig.plot.pyramid(np.nan * PEOPLE))
+
+
 def test_regions_are_the_largest_or_those_named():
     people = PEOPLE * xr.DataArray([2, 1, 3], {"region": list("ABC")})
     plot = xmig.plot.pyramid(people, regions=2, sharex=True)

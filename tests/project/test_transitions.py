@@ -48,6 +48,12 @@ def test_a_power_by_hand_and_back(exponent):
         xr.testing.assert_allclose(xmig.convert_interval(five, 5, 1, exponent=back), ONE[:, ::-1])
 
 
+def test_people_of_an_empty_row_stay_and_many_such_rows_are_a_doubt():
+    with pytest.warns(xmig.XmigWarning, match="50% of the rows"):
+        got = xmig.convert_interval(od([[0.9, 0.1], [0, 0]]), 1, 2, exponent=2)
+    np.testing.assert_allclose(got, [[0.81, 0.19], [0, 1]])
+
+
 def test_the_markov_power_warns_unless_it_is_asked_for():
     with pytest.warns(xmig.XmigWarning, match="exponent=5 is this one"):
         plain = xmig.convert_interval(ONE, 1, 5)

@@ -11,6 +11,7 @@ import xarray as xr
 from xmig._core.arrays import Floats
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, PAIR, REGION, require_dims
+from xmig._core.storage import fresh
 from xmig._core.units import is_marked_relative, is_per_head
 from xmig._describe import summary
 from xmig._plot import regional, storage, tables
@@ -123,14 +124,14 @@ def _net(flows: xr.DataArray, by: Hashable | None) -> tables.Reduced:
     if not ends:
         shown = [REGION, *rest] if REGION in flows.dims else rest
         net, notes = tables.reduced(flows, shown, signed=True)
-        return tables.Reduced(storage.loaded(net).drop_attrs(), notes)
+        return tables.Reduced(fresh(storage.loaded(net)), notes)
     if is_per_head(flows):
         raise XmigError(
             "The table holds rates, and those of different origins do not add up. Give the counts, "
             "or the net rates of xmig.summary(rates, population=population).net."
         )
     table, notes = tables.reduced(flows, [*PAIR, *rest])
-    return tables.Reduced(storage.loaded(summary(table)["net"]).drop_attrs(), notes)
+    return tables.Reduced(fresh(storage.loaded(summary(table)["net"])), notes)
 
 
 def _bars(ax: Axes, values: Band, lower: Floats, widths: Floats) -> tuple[Any, list[Any]]:

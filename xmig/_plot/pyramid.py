@@ -102,7 +102,7 @@ def pyramid(
         for kind, found in drawn.items():
             found.append({name: each[kind] for name, each in marks.items() if kind in each})
     canvas.label(quantity(population, "Persons"), "Age (years)")
-    _scale(canvas, sides, sharex)
+    _scale(canvas, sides, bars, sharex)
     canvas.head([each.place for each in panels])
     if any(each.values.isnull().any() for each in panels):
         notes.append("Gaps are unknown.")
@@ -177,15 +177,16 @@ def _draw(
     return marks
 
 
-def _scale(canvas: Canvas, sides: list[_Side], shared: bool) -> None:
+def _scale(canvas: Canvas, sides: list[_Side], bars: _Bars, shared: bool) -> None:
     """Centre each panel, write lengths without a sign, and name the sexes."""
     reaches = [
         1.06 * np.nan_to_num(abs(ax.dataLim.intervalx), posinf=0).max() or 1 for ax in canvas.axes
     ]
+    bottom, top = bars.lower[0], bars.lower[-1] + bars.heights[-1]
     for ax, own in zip(canvas.axes, reaches, strict=True):
         reach = max(reaches) if shared else own
         ax.set_xlim(-reach if len(sides) > 1 else 0, reach)
-        ax.set_ylim(ax.dataLim.y0, ax.dataLim.y1 + 0.1 * ax.dataLim.height)
+        ax.set_ylim(bottom, top + 0.1 * (top - bottom))
         ax.xaxis.set_major_formatter(lambda value, _: amount(abs(value), 6))
         ax.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
         if len(sides) > 1:

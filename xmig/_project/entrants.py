@@ -19,6 +19,8 @@ from xmig._project.system import at_step
 
 FERTILITY, NET = "the fertility", "the net international migration"
 
+_MEN = ("m", "male", "males", "men")
+
 
 class Fertility(NamedTuple):
     """Children of each sex for each woman and year, and where the women are along which axis."""
@@ -80,7 +82,7 @@ def _require_mothers(frame: Frame, fertility: xr.DataArray) -> None:
                 f"The dimension {quoted(dim)} of {what} seems to hold sexes ({listed(labels)}), "
                 f"each of which would bear children. Rename it with .rename({dim}='sex')."
             )
-    if SEX in frame.like.coords and str(frame.like[SEX].values).casefold() in ("m", "male", "men"):
+    if SEX in frame.like.coords and str(frame.like[SEX].values).casefold() in _MEN:
         raise LabelError(
             "The population is of men alone, so it has no mothers. Project both sexes together."
         )

@@ -61,7 +61,7 @@ def rates(
         regions, ages and sexes where the counts have none, and cut to a label that was selected
         from them. Where the age groups differ, both are added up to those that they share.
 
-        If it has other periods than the counts, those are dates: period ``t`` then takes the mean
+        If it has other periods than the counts, those are dates: year ``t`` then takes the mean
         of the populations at ``t`` and ``t + years``.
     years
         How long each period of the counts lasts.

@@ -30,7 +30,10 @@ from xmig._project.ages import OPEN, Groups, in_age_order, overlaps
 from xmig._project.given import checked_rates, divided, require_positive
 
 YEARS = "years"
-IF_UNKNOWN = "Where nobody was at risk, .fillna(0) makes people stay. Else mend the counts."
+IF_UNKNOWN = (
+    "If counts were suppressed, fill those in before making probabilities. If a row is unknown "
+    "because nobody was at risk, .fillna(0) makes its people stay."
+)
 
 _WHAT = "the probabilities"
 _ROUNDED = 5e-3  # How far printed probabilities may be from adding up to 1.
@@ -124,7 +127,13 @@ def stochastic(table: xr.DataArray) -> xr.DataArray:
             f"The probabilities add up to {number(total, 4)}{first_place(wrong)}, not to 1. Make "
             "them from a table with stayers, with xmig.transition_probabilities."
         )
-    return divided(table, table.variable.sum([DESTINATION])).fillna(diagonal(table).variable)
+    rows = table.variable.sum([DESTINATION])
+    if (empty := float((rows == 0).mean())) > 0.25:
+        caution(
+            f"{empty:.0%} of the rows of the probabilities are empty, and nobody leaves those. If "
+            "they were unknown for suppressed counts, fill in the counts instead."
+        )
+    return divided(table, rows).fillna(diagonal(table).variable)
 
 
 def convert_interval(

@@ -28,6 +28,7 @@ IN_FLAGS = {
     "xmig.rates": "--flows, --deaths or --births",
     "xmig.transition_probabilities": "--transitions",
     "xmig.convert_interval": "--exponent",
+    "xmig.recode": "",  # Its flag is for regions, and the advice is about ages.
 }
 """The flags that do what the library's other functions do."""
 
