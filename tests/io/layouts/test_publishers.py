@@ -193,6 +193,7 @@ def test_un_long(workbook):
     found = xmig.read_flows(workbook(Table=rows))
     assert found.sel(origin="A", destination="B", period=2020).values.tolist() == [300, 600]
     assert found.sel(period=2020).sum() == 918
+    assert found.destination_code.sel(destination=["A", "B"]).values.tolist() == ["4", "8"]
 
 
 def test_world_bank_databank(saved):

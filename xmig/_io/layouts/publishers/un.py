@@ -63,6 +63,7 @@ def read(grid: Grid, options: Options, seen: Recognised) -> Cells:
         )
     cells = read_table(grid, header.showing(shown | places), options, seen)
     columns = grid.body(header.start, (), None)
+    every: dict[str, str] = {}
     for (at, dim), code in zip(places.items(), codes, strict=True):
         names, numbers = (grid.key(columns[each]) for each in (at, code))
         pairs = pd.DataFrame({"name": names.codes, "code": numbers.codes}).drop_duplicates()
@@ -73,7 +74,10 @@ def read(grid: Grid, options: Options, seen: Recognised) -> Cells:
                 key = cells.keys[side]
                 cells.keys[side] = key.renamed([_bare(label) for label in key.labels])
                 cells.aggregates[side] = {name for name, x in known.items() if _is_group(name, x)}
-                cells.coords[f"{side}_code"] = side, pd.Series(known, dtype=object)
+        every |= known
+    # A country that is on one side only may be added to the other, and needs its code there.
+    for side in PAIR if is_matrix else places.values():
+        cells.coords[f"{side}_code"] = side, pd.Series(every, dtype=object)
     return _with_empty_cells_zero(cells) if is_matrix and ORIGIN in cells.keys else cells
 
 
