@@ -47,6 +47,11 @@ class Inputs:
         curve = xmig.rogers_castro(range(0, 80, 4), "fundamental")
         return self.out * curve * self.like(curve, lambda at: 1 + 0.02 * np.sin(at**2))
 
+    @property
+    def stocks(self):
+        stocks = self.history.sum("age")
+        return stocks / stocks.sum(PAIR) * stocks.sum()
+
     def saved(self, table, name):
         xmig.write(table, self.folder / name)
         return self.folder / name
@@ -78,6 +83,7 @@ CALLS = {
         xmig.adjust(t.now, destination=t.into / t.into.sum()),
     ],
     "backtest": lambda t: xmig.backtest(t.history),
+    "balance_stocks": lambda t: xmig.balance_stocks(t.stocks),
     "band_ages": lambda t: xmig.margins(xmig.band_ages(t.now, 10), "O:age_band"),
     "combine_reports": lambda t: xmig.combine_reports(t.patchy, t.old),
     "compare_components": lambda t: xmig.compare_components(*map(xmig.components, (t.now, t.past))),
@@ -110,10 +116,18 @@ CALLS = {
         t.old, t.region, outflows=t.new[1:2].sum("origin"), inflows=t.new[:, 1:2].sum("destination")
     ),
     "fit_schedule": lambda t: xmig.fit_schedule(t.schedules)[["mu2", "r2", "fitted", "mu2_se"]],
+    "flows_from_stocks": lambda t: [
+        xmig.flows_from_stocks(t.stocks, weight=0.9, offset=t.distance, by="birthplace"),
+        xmig.flows_from_stocks(t.stocks, population=t.stocks.sum("origin"), method="rates"),
+    ],
     "from_components": lambda t: xmig.from_components(xmig.components(t.now)),
     "from_frame": lambda t: xmig.from_frame(as_frame(t.new)),
     "goodness_of_fit": lambda t: [
         xmig.goodness_of_fit(t.now, t.past, dim) for dim in (None, "age")
+    ],
+    "indices": lambda t: [
+        xmig.indices(t.now, population=t.people, distance=t.distance),
+        xmig.indices(t.history, by_region=True),
     ],
     "interaction_ratios": lambda t: xmig.interaction_ratios(t.moves),
     "ipf": lambda t: xmig.ipf(t.old, t.totals, reconcile="mean")[["flows", "converged"]],
@@ -132,6 +146,10 @@ CALLS = {
         xmig.recode(t.now, largest=2, ages=10),
     ],
     "regress_ratios": lambda t: xmig.regress_ratios(t.moves, {"distance": t.distance}),
+    "residual_net_migration": lambda t: [
+        xmig.residual_net_migration(t.past.sum("destination"), t.people, years=5),
+        xmig.residual_net_migration(t.old, t.new, survival=0.9),
+    ],
     "rogers_castro": lambda t: xmig.rogers_castro(t.people, "fundamental", a2=t.out, width=5),
     "scale_reports": lambda t: xmig.scale_reports(t.old, xmig.margins(t.moves, "O, D")),
     "schedule_measures": lambda t: xmig.schedule_measures(

@@ -18,6 +18,7 @@ from xmig._describe import (
     fit_loglinear,
     from_components,
     goodness_of_fit,
+    indices,
     migrants,
     summary,
     with_status,
@@ -49,6 +50,7 @@ from xmig._schedules import (
     split_ages,
     standardize_schedule,
 )
+from xmig._stocks import balance_stocks, flows_from_stocks, residual_net_migration
 from xmig._version import __version__
 
 __all__ = [
@@ -62,6 +64,7 @@ __all__ = [
     "__version__",
     "adjust",
     "backtest",
+    "balance_stocks",
     "band_ages",
     "combine_reports",
     "compare_components",
@@ -78,10 +81,12 @@ __all__ = [
     "fit_partial",
     "fit_reference_region",
     "fit_schedule",
+    "flows_from_stocks",
     "from_components",
     "from_frame",
     "get_threads",
     "goodness_of_fit",
+    "indices",
     "interaction_ratios",
     "ipf",
     "learn_offset",
@@ -95,6 +100,7 @@ __all__ = [
     "read_margin",
     "recode",
     "regress_ratios",
+    "residual_net_migration",
     "rogers_castro",
     "scale_reports",
     "schedule_measures",

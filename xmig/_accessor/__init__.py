@@ -9,11 +9,12 @@ from xmig._accessor.history import History
 from xmig._accessor.plots import Plots
 from xmig._accessor.regions import Regions
 from xmig._accessor.schedules import Schedules
+from xmig._accessor.stocks import Stocks
 from xmig._describe.outline import outline
 
 
 @xr.register_dataarray_accessor("mig")  # type: ignore[no-untyped-call]
-class MigrationAccessor(Describing, Fitting, Estimating, Schedules, History, Regions):
+class MigrationAccessor(Describing, Fitting, Estimating, Schedules, History, Regions, Stocks):
     """Migration methods on a DataArray: ``flows.mig.name(...)`` is ``xmig.name(flows, ...)``."""
 
     @property

@@ -7,7 +7,7 @@ import typer
 from xmig._cli.commands import add_command
 from xmig._cli.file_options import FILE_OPTIONS
 from xmig._cli.remedies import NEVER_SPARSE
-from xmig._cli.subcommands import describe, files, history, plots
+from xmig._cli.subcommands import describe, files, history, plots, stocks
 from xmig._cli.subcommands.demo import demo
 from xmig._cli.subcommands.fit import fit
 from xmig._cli.subcommands.schedule import schedule
@@ -52,6 +52,8 @@ add_command(app, history.backtest, renamed={"dim": "--along"} | NEVER_SPARSE)
 add_command(app, describe.components, renamed={"dims": "--over"} | NEVER_SPARSE)
 add_command(app, describe.models, renamed=NEVER_SPARSE)
 add_command(app, schedule, without=_FOR_TOTALS_TOO, renamed=NEVER_SPARSE)
+add_command(app, stocks.stocks)
+add_command(app, stocks.indices)
 app.add_typer(plot, name="plot")
 add_command(plot, plots.matrix)
 add_command(plot, plots.chord)
