@@ -58,6 +58,16 @@ def test_a_region_with_its_nation():
 def test_births_start_the_youngest_cohort():
     net = residual(START, END, years=10, births={"A": 120, "B": 80})
     close(net.sel(age="0-9"), [80 - 0.85 * 120, 90 - 0.85 * 80])
+    by_state = pd.Series({"B": 80, "A": 120}).rename_axis("state")
+    close(residual(START, END, years=10, births=by_state), net)
+
+
+def test_births_of_several_cohorts_need_their_ages():
+    with pytest.raises(xmig.LabelError, match="aged '0-4', '5-9' at the end"):
+        residual(census(0), census(1), years=10, births=dict.fromkeys("ABC", 2000))
+    births = census(2)[:, :2]
+    net = residual(census(0), census(1), years=10, births=births, survival=0.9)
+    close(net[:, :2], census(1)[:, :2] - 0.9 * births)
 
 
 @pytest.mark.parametrize("radix", [1, 100_000])

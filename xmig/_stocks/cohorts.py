@@ -15,7 +15,7 @@ from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, DESTINATION, PAIR, REGION, require_dims
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, number, quoted
-from xmig._core.regional import Regional, as_numbers, matched
+from xmig._core.regional import Regional, as_numbers, as_regional, matched
 from xmig._core.storage import check_cells
 from xmig._schedules import ages_of, group_grid, require_disjoint
 from xmig._stocks.inputs import BIRTHPLACE, RESIDENCE, as_pairs, is_year
@@ -106,6 +106,8 @@ class Cohorts(NamedTuple):
         """Return numbers by the age at the end, unknown for the cohorts that they lack."""
         if set(PAIR) <= set(like.dims):
             table = as_pairs(table.rename({REGION: RESIDENCE}) if REGION in table.dims else table)
+        elif REGION in like.dims:
+            table = as_regional(table, what, like.dims)
         if self.groups and AGE in table.dims:
             table = self.labelled(pooled(table, self.groups, what))
         return matched(table, like, what, "the end", needs if table.any() else [])

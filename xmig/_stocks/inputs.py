@@ -167,6 +167,8 @@ def _dated(stocks: xr.DataArray) -> xr.DataArray:
     require_dims(stocks, [], STOCKS)
     if not set(PAIR) <= set(as_pairs(stocks).dims):
         require_dims(stocks, [BIRTHPLACE, RESIDENCE], STOCKS)
+    if REGION in stocks.dims:
+        raise LabelError("The stocks have a 'region' beside birthplace and residence. Rename it.")
     if AGE in stocks.dims:
         raise LabelError(
             "The stocks are by age, but an age group holds other people at each date. Add the "
@@ -208,15 +210,21 @@ def _in_time(values: xr.DataArray, dates: pd.Index, name: str) -> xr.DataArray:
             f"There is no period {listed(wanted[at < 0])} in {what}, which has {listed(labels)}. "
             f"Give {what} {rule}, or leave that date out of the stocks."
         )
-    if name in ("births", "deaths", "net") and all(isinstance(x, Real) for x in (*labels, *dates)):
-        unused = labels.delete(at)
-        if len(between := unused[(unused > dates[0]) & (unused < dates[-1])]):
-            raise LabelError(
-                f"There are periods in {what} that start between the dates of the stocks: "
-                f"{listed(between)}. Add them up, so that each label holds all the events from "
-                "one date to the next."
-            )
+    if name in ("births", "deaths", "net") and len(between := _between(labels.delete(at), dates)):
+        raise LabelError(
+            f"There are periods in {what} that start between the dates of the stocks: "
+            f"{listed(between)}. Add them up, so that each label holds all the events from one "
+            "date to the next."
+        )
     return values.isel({PERIOD: at}).assign_coords({PERIOD: wanted})
+
+
+def _between(labels: pd.Index, dates: pd.Index) -> pd.Index:
+    """Return the labels that lie among the dates, going by text that starts with the year."""
+    texts = np.array([str(each) for each in (dates[0], dates[-1], *labels)], object)
+    numbers = pd.to_numeric(texts, errors="coerce")
+    times = texts if np.isnan(numbers).any() else numbers
+    return labels.take(np.flatnonzero((times[2:] > times[0]) & (times[2:] < times[1])))
 
 
 def _shared_regions(

@@ -162,9 +162,8 @@ def _with_births(
             raise XmigError("Births need populations by age, or the deaths too. Give one of those.")
         return start + cohorts.counts(table, start, what, start.dims)
     children = cohorts.labels[cohorts.unborn.to_numpy()]
-    needs = [dim for dim in start.dims if dim != AGE or len(children) > 1]
-    born = cohorts.counts(table, start, what, needs)
-    if not len(children) or (AGE in born.dims and (born.where(~cohorts.unborn) > 0).any()):
+    born = cohorts.counts(table, start, what, [dim for dim in start.dims if dim != AGE])
+    if (born.where(~cohorts.unborn) > 0).any() if AGE in born.dims else len(children) != 1:
         raise LabelError(
             f"The births must be those of the cohorts born between the dates, aged "
             f"{listed(children) or 'under any label'} at the end. Label them by the children's "
