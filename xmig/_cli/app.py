@@ -7,7 +7,7 @@ import typer
 from xmig._cli.commands import add_command
 from xmig._cli.file_options import FILE_OPTIONS
 from xmig._cli.remedies import NEVER_SPARSE
-from xmig._cli.subcommands import describe, files, history, plots, regions
+from xmig._cli.subcommands import describe, files, history, plots, regions, stocks
 from xmig._cli.subcommands.demo import demo
 from xmig._cli.subcommands.fit import fit
 from xmig._cli.subcommands.project import IN_FLAGS, project
@@ -56,6 +56,8 @@ add_command(app, history.backtest, renamed={"dim": "--along"})
 add_command(app, describe.components, renamed={"dims": "--over"})
 add_command(app, describe.models, renamed=NEVER_SPARSE)
 add_command(app, schedule, without=_FOR_TOTALS_TOO, renamed=NEVER_SPARSE)
+add_command(app, stocks.stocks)
+add_command(app, stocks.indices)
 add_command(app, project, renamed=NEVER_SPARSE | IN_FLAGS)
 app.add_typer(plot, name="plot")
 add_command(plot, plots.matrix)
