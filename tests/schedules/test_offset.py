@@ -49,10 +49,10 @@ def test_shares_by_age_and_other_dimensions(lazy):
         ({"shares": PAST.where(PAST != 3)}, "1 NaN cell in the shares"),
         ({"shares": PAST.copy(data=sparse.COO(PAST.fillna(0).values))}, "sparse"),
         ({"population": POPULATION[:2]}, "population lacks 'C'"),
-        ({"population": POPULATION.rename(origin="region")}, "no dimension 'origin'"),
+        ({"population": POPULATION.rename(origin="area")}, "no dimension 'origin'"),
         ({"population": POPULATION.expand_dims(destination=list("ABC"))}, "shares alone"),
         ({"rates": RATES[:1]}, "rates lacks 5"),
-        ({"rates": RATES.expand_dims(region=list("ABC"))}, r"rename\(region='origin'\)"),
+        ({"rates": RATES.expand_dims(area=list("ABC"))}, r"rename\(area='origin'\)"),
         ({"rates": RATES.to_dataset(name="fitted")}, "Take one of its variables"),
     ],
 )
