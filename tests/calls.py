@@ -209,7 +209,7 @@ CALLS = {
         xmig.plot.schedule(xmig.fit_schedule(t.schedules[:2]), **more)
     ),
 }
-WITHOUT_TABLES = {"get_threads", "set_threads", "model_schedule"}
+WITHOUT_TABLES = {"get_threads", "set_progress", "set_threads", "model_schedule"}
 
 
 def history(regions="ABCD", periods=(2001, 2002, 2003), ages=(15, 20, 25)):

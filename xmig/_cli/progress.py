@@ -4,14 +4,13 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from xmig._cli.reporting import say
+from xmig._runtime.progress import LOG_SECONDS, told_of_compiling, watched_by
 
 QUIET_SECONDS = 0.7
-LOG_SECONDS = 10.0
-COMPILING = "Compiling the numerical code. This takes about 10 s, once after installing."
 
 
 class Meter:
@@ -68,27 +67,10 @@ def working(doing: str) -> Iterator[Meter]:
 
 @contextmanager
 def fitting(doing: str) -> Iterator[Meter]:
-    """Show a meter, and tell a terminal if the wait is for the compiler."""
-    with working(doing) as meter:
-        if meter.bar is None:
-            yield meter
-            return
-        from numba.core import event
-
-        with event.install_listener("numba:compile", _compiler_listener(event.Listener)):
-            yield meter
-
-
-def _compiler_listener(base: Any) -> Any:
-    class Listener(base):  # type: ignore[misc]
-        told = False
-
-        def on_start(self, event: Any) -> None:
-            if not self.told and event.data["dispatcher"].py_func.__module__.startswith("xmig."):
-                self.told = True
-                say(COMPILING)
-
-        def on_end(self, event: Any) -> None:
-            pass
-
-    return Listener()
+    """Show a meter of the library's steps, and tell a terminal if the wait is for the compiler."""
+    with (
+        working(doing) as meter,
+        watched_by(meter.update),
+        nullcontext() if meter.bar is None else told_of_compiling(say),
+    ):
+        yield meter

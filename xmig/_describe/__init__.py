@@ -1,7 +1,8 @@
 """Describing a table of flows.
 
 ``codings`` has the components, ``stayers`` the diagonal and the summary, ``goodness`` the scores
-and ``loglinear`` the models, whose degrees of freedom come from ``rank`` and ``elimination``.
+and ``loglinear`` the models, with their ``deviances`` and the degrees of freedom from ``rank``
+and ``elimination``. ``stored`` does the arithmetic of sparse tables.
 ``outline`` says in words what a table holds, and ``measures`` has the indices.
 """
 

@@ -1,13 +1,14 @@
 """Unsaturated log-linear models, and their comparison."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from xmig._core.checked import first_cell, in_memory, spread_over, within
+from xmig._core.checked import coords_over, first_cell, in_memory, spread_over, within
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, PAIR, diagonal, require_dims
 from xmig._core.notation import (
@@ -21,9 +22,9 @@ from xmig._core.phrases import cell
 from xmig._core.storage import fresh
 from xmig._core.structural_zeros import StructuralZeros, structural_mask
 from xmig._core.units import expect_persons
-from xmig._describe.goodness import goodness_of_fit
 from xmig._describe.rank import design_rank
 from xmig._fitting import margins, refit
+from xmig._runtime.progress import steps
 
 _BY_AGE = ("O, D, A", "OD, A", "OA, D", "DA, O", "OD, OA", "OD, DA", "OA, DA", "OD, OA, DA")
 
@@ -87,7 +88,8 @@ def fit_loglinear(
     table = in_memory(flows, "the table", "fit_loglinear")
     terms = model_terms(model, table)
     sample = _sample(table, terms, offset, structural_zeros)
-    fitted = _fit(sample, terms, tol, max_iter)
+    totals = _totals(sample, terms)
+    fitted = _fit(sample, [totals[term] for term in terms], tol, max_iter)
     known = fitted if sample.unknown is None else fitted.where(~sample.unknown)
     return fresh(known, model=fitted.attrs.get("model"), units=flows.attrs.get("units"))
 
@@ -141,7 +143,11 @@ def compare_models(
             "The comparison is by 'model', and the table already has a dimension of that name. "
             "Give it another with .rename()."
         )
-    each = [_statistics(sample, terms, tol, max_iter) for terms in named.values()]
+    totals = _totals(sample, every)
+    each = [
+        _statistics(sample, terms, [totals[term] for term in terms], tol, max_iter)
+        for terms in steps(list(named.values()), "Fitting models")
+    ]
     rows = xr.concat([row.reset_coords(drop=True) for row in each], "model")
     rows = rows.assign_coords(model=list(named))
     return rows.to_dataframe(["model", *sample.kept])
@@ -192,32 +198,47 @@ def _refuse_stayers_without_room(counts: xr.DataArray, offset: xr.DataArray) -> 
         )
 
 
-def _fit(sample: _Sample, terms: list[Term], tol: float, max_iter: int) -> xr.DataArray:
-    totals = margins(sample.counts, [(*term, *sample.kept) for term in terms])
+def _totals(sample: _Sample, terms: Iterable[Term]) -> dict[Term, xr.DataArray]:
+    """Return the margin of each term, summed from the smallest of the others that holds it."""
+    totals: dict[Term, xr.DataArray] = {}
+    for term in sorted(dict.fromkeys(terms), key=len, reverse=True):
+        names = (*term, *sample.kept)
+        holders = [each for each in totals.values() if set(names) <= set(each.dims)]
+        (totals[term],) = margins(min(holders, key=np.size, default=sample.counts), [names])
+    return totals
+
+
+def _fit(sample: _Sample, totals: list[xr.DataArray], tol: float, max_iter: int) -> xr.DataArray:
     return refit(spread_over(sample.counts, sample.offset), totals, tol=tol, max_iter=max_iter)
 
 
-def _statistics(sample: _Sample, terms: list[Term], tol: float, max_iter: int) -> xr.Dataset:
+def _statistics(
+    sample: _Sample, terms: list[Term], totals: list[xr.DataArray], tol: float, max_iter: int
+) -> xr.Dataset:
     from scipy.special import chdtrc
 
-    modelled = [dim for dim in sample.counts.dims if dim not in sample.kept]
-    scores = goodness_of_fit(sample.counts, _fit(sample, terms, tol, max_iter), modelled)
+    from xmig._describe.deviances import deviances
+
+    fitted, kept = _fit(sample, totals, tol, max_iter), sample.kept
+    n, m = (each.transpose(*kept, ...).to_numpy() for each in (sample.counts, fitted))
     # The totals agree, so G² is the deviance, which the tolerance of the fit disturbs far less.
-    g2, df = scores["deviance"], _degrees_of_freedom(sample, terms)
-    persons = sample.counts.sum(modelled)
+    coords = coords_over(sample.counts, kept)
+    g2, chi2 = (xr.DataArray(each, coords, kept) for each in deviances(n, m, len(kept)))
+    df = g2.copy(data=_degrees_of_freedom(sample, terms))
+    persons = totals[0].variable.sum([dim for dim in totals[0].dims if dim not in kept])
     columns = {
         "g2": g2,
         "df": df,
         "g2_per_df": g2 / df.where(df > 0),
-        "chi2": scores["chi2"],
+        "chi2": chi2,
         "p_value": xr.apply_ufunc(chdtrc, df.where(df > 0), g2).where(df > 0),
         "aic": g2 - 2 * df,
-        "bic": g2 - df * np.log(persons.where(persons > 0)),
+        "bic": g2 - df * np.log((0 * df + persons).where(persons > 0)),
     }
     return xr.Dataset(columns)
 
 
-def _degrees_of_freedom(sample: _Sample, terms: list[Term]) -> xr.DataArray:
+def _degrees_of_freedom(sample: _Sample, terms: list[Term]) -> NDArray[np.int64]:
     possible = spread_over(sample.counts, sample.offset > 0)
     for name in {name for term in terms for name in term}.difference(possible.dims):
         # A grouping acts as a dimension in which each cell is possible for its own group alone.
@@ -228,11 +249,11 @@ def _degrees_of_freedom(sample: _Sample, terms: list[Term]) -> xr.DataArray:
         possible = possible.drop_vars([name]) & member
     modelled = [dim for dim in possible.dims if dim not in sample.kept]
     axes = [[modelled.index(name) for name in term] for term in terms]
-    df: xr.DataArray = xr.apply_ufunc(
-        lambda cells: np.count_nonzero(cells) - design_rank(cells, axes),
-        possible,
-        input_core_dims=[modelled],
-        vectorize=True,
-        output_dtypes=[np.int64],
-    )
+    cells = possible.transpose(*sample.kept, ...).to_numpy()
+    df = np.empty(cells.shape[: len(sample.kept)], np.int64)
+    for at in np.ndindex(df.shape):
+        # Along an axis that is only repeated, one slice is counted for all.
+        distinct = cells[at][tuple(slice(None if step else 1) for step in cells[at].strides)]
+        count = np.count_nonzero(distinct) * (cells[at].size // distinct.size)
+        df[at] = count - design_rank(cells[at], axes)
     return df

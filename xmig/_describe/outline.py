@@ -7,7 +7,7 @@ import xarray as xr
 
 from xmig._core.ages import parse_age
 from xmig._core.errors import XmigError
-from xmig._core.labels import AGE, PAIR, diagonal_positions
+from xmig._core.labels import AGE, PAIR, diagonal_positions, holds_moves_within
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import counted, listed, nearest, number, quoted, size
 from xmig._core.storage import is_lazy, is_sparse, sparse_cells
@@ -87,6 +87,8 @@ def _about_diagonal(table: xr.DataArray) -> str:
         return "zero: migrants only"
     if np.isnan(values).all():
         return "unknown"
+    if holds_moves_within(table) and not is_per_head(table):
+        return f"{_known_total(values)} in the same region, with the moves inside it"
     return (
         f"{_known_range(values)} stay" if is_per_head(table) else f"{_known_total(values)} stayers"
     )

@@ -7,7 +7,7 @@ its rows, and the axes in between are broadcast. ``moves`` are rates with a zero
 - ``A``, the years lived in the group for each entrant;
 - ``G``, those who pass on to the next group for each year lived, so that ``P = A G``.
 
-The survivorship ``L(x)^-1 L(x+n)`` is then ``G(x) A(x+n)``. Ages are taken one at a time, so that
+The survivorship ``L(x)^-1 L(x+n)`` is then ``G(x) A(x+n)``. Ages are taken a few at a time, so that
 little more memory is needed than the result takes.
 """
 
@@ -17,6 +17,8 @@ import numpy as np
 
 from xmig._core.arrays import Floats
 from xmig._core.errors import XmigError
+from xmig._runtime.blas import serial_blas
+from xmig._runtime.threads import get_threads, run_all
 
 _FEW_DEATHS = 1e-5  # Below this chance of dying, M is too near singular to solve with.
 
@@ -67,11 +69,19 @@ def passages(
     If ``pooled``, the last A is ``(M + G(z-n))^-1``, which makes ``G(z-n) A`` the survivorship of
     the last two groups together, ``[L(z-n) + L(z)]^-1 L(z)``, and needs no deaths.
     """
+    if method == "exponential":
+        import scipy.linalg  # noqa: F401  Its own BLAS must be loaded, to be limited below.
+
+    def passage(at: int) -> tuple[Floats, Floats]:
+        return METHODS[method](_exits(moves[at], deaths[at]), width)
+
     onward: Floats = np.zeros(1)
-    for at in range(len(deaths) - 1):
-        years, onward = METHODS[method](_exits(moves[at], deaths[at]), width)
-        yield years, onward
-    yield _inverse(_exits(moves[-1], deaths[-1]) + pooled * onward), np.zeros_like(onward)
+    closed, step = range(len(deaths) - 1), 2 * get_threads()
+    with serial_blas():
+        for first in closed[::step]:
+            for years, onward in run_all(passage, closed[first : first + step]):
+                yield years, onward
+        yield _inverse(_exits(moves[-1], deaths[-1]) + pooled * onward), np.zeros_like(onward)
 
 
 def survivorship(
