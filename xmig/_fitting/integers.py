@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,11 @@ from xmig._core.labels import PAIR, require_dims
 from xmig._core.notation import Model, Term, model_terms
 from xmig._core.phrases import cell, counted
 from xmig._core.storage import check_cells, fresh, is_lazy, is_sparse, sparse_cells
-from xmig._engine.margin import Ints
+from xmig._engine.margin import Floats, Ints
 from xmig._engine.rounding.cells import round_cells
 from xmig._fitting.kept import Kept, kept_margins
 
-_CELLS_AT_ONCE = 2**20
+_CELLS_AT_ONCE, _LARGE = 2**20, 2**19
 _IF_NAN = "Unknown cells cannot be rounded: estimate them first, or use .fillna(0)."
 
 
@@ -86,13 +86,31 @@ def _dense(stacked: xr.DataArray, kept: Kept) -> Any:
     size = math.prod(stacked.shape[len(kept.apart) :])
     tables = stacked.data.reshape(-1, size)
     result = np.zeros(stacked.size, np.int64)
-    step = max(1, _CELLS_AT_ONCE // size) if kept.always else 1
+    step = max(1, _CELLS_AT_ONCE // size) if kept.always and size < _LARGE else 1
     for first in range(0, len(tables), step):
         part = tables[first : first + step].ravel()
+        if size >= _LARGE and (whole := _large(part, first * size, stacked, kept)) is not None:
+            if len(tables) == 1:
+                return whole.reshape(stacked.shape)
+            result[first * size : (first + 1) * size] = whole
+            continue
         own = np.flatnonzero(part)
         flat = own + first * size
         result[flat] = _rounded(part[own], np.unravel_index(flat, stacked.shape), stacked, kept)
     return result.reshape(stacked.shape)
+
+
+def _large(values: Any, first: int, stacked: xr.DataArray, kept: Kept) -> Ints | None:
+    """Round one dense problem by the short cut, unless some totals are by a grouping of pairs."""
+    from xmig._engine.rounding.large import round_large
+
+    if any(name in stacked.coords and stacked[name].ndim > 1 for name in chain(*kept.margins)):
+        return None
+    rows = stacked.shape[len(kept.apart)]
+    width = len(values) // rows
+    edges = first + np.append(np.arange(rows) * width, np.arange(width))
+    watched = kept.watched(stacked, np.unravel_index(edges, stacked.shape))
+    return round_large(_as_floats(values), watched, rows)
 
 
 def _sparse(stacked: xr.DataArray, kept: Kept) -> Any:
@@ -109,13 +127,21 @@ def _problems(positions: Ints) -> Iterator[slice]:
     return (slice(*ends) for ends in pairwise([0, *changes, positions.shape[1]]))
 
 
-def _rounded(values: Any, at: tuple[Ints, ...], stacked: xr.DataArray, kept: Kept) -> Ints:
+def _as_floats(values: Any) -> Floats:
     if values.size and float(values.max()) >= 2.0**63:
         raise XmigError(
             f"A cell of {values.max():.3g} is too large for an integer. Check the units."
         )
-    values = values.astype(float)
-    watched = kept.watched(stacked, at)
+    return np.ascontiguousarray(values, float)
+
+
+def _rounded(values: Any, at: tuple[Ints, ...], stacked: xr.DataArray, kept: Kept) -> Ints:
+    values, watched = _as_floats(values), kept.watched(stacked, at)
+    if len(values) >= _LARGE and is_sparse(stacked):
+        from xmig._engine.rounding.large import round_large
+
+        if (whole := round_large(values, watched, 0)) is not None:
+            return whole
     result, missed = round_cells(values, watched)
     for k, cells in missed.items():
         totals = watched.totals_of(k)

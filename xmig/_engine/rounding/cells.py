@@ -5,10 +5,9 @@ from numpy.typing import NDArray
 
 from xmig._engine.margin import Floats, Ints
 from xmig._engine.rounding.network import meet_families
-from xmig._engine.rounding.tally import CLOSENESS, Rank, Tally, Ups, Watched, tally
+from xmig._engine.rounding.tally import ANY, CLOSENESS, Rank, Tally, Ups, Watched, tally
 
 BYTES_A_CELL, BYTES_A_CELL_AND_MARGIN = 100, 8
-_ANY = 2**62
 
 Missed = dict[int, Ints]
 """For each margin that was not kept, a cell of each of its whole totals that changed."""
@@ -48,7 +47,7 @@ def _chosen(cells: Tally, watched: Watched, low: Ints, high: Ints) -> Ups | None
     for k, bound in enumerate(wanted):
         # The second runs even if it asks the same, since it starts with the sure totals met.
         if k < 2 or (bound != wanted[1]).any():
-            up = search(cells, np.where(bound, low, -1), np.where(bound, high, _ANY), up)
+            up = search(cells, np.where(bound, low, -1), np.where(bound, high, ANY), up)
             counts = cells.counts(up)
             if ((low <= counts) & (counts <= high))[bound].all():
                 break

@@ -16,7 +16,7 @@ from xmig._engine.rounding.tally import Rank, Tally, Ups
 from xmig._runtime.jit import inner_kernel, kernel
 from xmig._runtime.threads import checkpoint
 
-_OWN = 2.0  # The weight of a cell's own change, beside that of one total.
+OWN = 2.0  # The weight of a cell's own change, beside that of one total.
 _CANDIDATES, _PARTNERS, _LOOKED_AT = 24, 48, 1000
 _RARELY = 8  # One failed step in so many raises a weight.
 _STEPS_AT_ONCE, _CELLS_AT_ONCE = 1_000, 2**22
@@ -45,7 +45,7 @@ def _diffuse(fractions: Floats, totals: Ints, errors: Floats, up: Ups) -> None:
         excess = 0.0
         for k in range(margins):
             excess += errors[totals[cell, k]]
-        up[cell] = (margins + _OWN) * (fractions[cell] - 0.5) >= excess
+        up[cell] = (margins + OWN) * (fractions[cell] - 0.5) >= excess
         change = (1.0 if up[cell] else 0.0) - fractions[cell]
         for k in range(margins):
             errors[totals[cell, k]] += change
@@ -173,7 +173,7 @@ def _cost(
     cell: int, way: int, fractions: Floats, totals: Ints, parts: Floats, states: Ints
 ) -> tuple[int, float]:
     """Return what turning a cell adds to the weighted misses, and to the squared errors."""
-    cost, drift = 0, _OWN * way * (0.5 - fractions[cell])
+    cost, drift = 0, OWN * way * (0.5 - fractions[cell])
     for k in range(totals.shape[1]):
         total = totals[cell, k]
         count = states[total, _COUNT]

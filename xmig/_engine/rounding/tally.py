@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from xmig._engine.margin import Floats, Ints
 
 Ups = NDArray[np.bool_]
+ANY = 2**62  # The most cells that may go up, in a total that is not watched.
 
 
 class Rank(IntEnum):
@@ -80,15 +81,18 @@ def whole_slack(sizes: Floats, closeness: float = CLOSENESS[0]) -> Floats:
     return np.minimum(closeness * sizes + 1e-9, 0.25)
 
 
+def compact(totals: Ints) -> Ints:
+    """Renumber the totals of some cells, if most of the numbers are not used."""
+    return np.unique(totals, return_inverse=True)[1] if totals.max() > 4 * len(totals) else totals
+
+
 def tally(values: Floats, loose: Ints, watched: Watched) -> Tally:
     """Add up the cells, of which ``loose`` are not whole."""
     fractions = values[loose] % 1
     totals = np.empty((len(loose), len(watched.ranks)), np.int32)
     parts, sizes, ranks, first = [], [], [], 0
     for k, rank in enumerate(watched.ranks):
-        own = watched.totals_of(k)
-        if own.max() > 4 * len(own):
-            own = np.unique(own, return_inverse=True)[1]
+        own = compact(watched.totals_of(k))
         sizes.append(np.bincount(own, values))
         own, count = own[loose], len(sizes[-1])
         parts.append(np.bincount(own, fractions, count))
