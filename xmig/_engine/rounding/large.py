@@ -21,7 +21,7 @@ from xmig._runtime.threads import checkpoint
 _AT_ONCE = 2**22
 _ERROR, _PART, _SIZE = range(3)  # What is added up for each total.
 # Each pass turns cells one way, if that takes them no further than this from where they were.
-_PASSES = ((-1, 0.7), (1, 0.7), (1, 0.88), (1, 0.97), (1, 1.0))
+_PASSES = ((-1, 0.7), (1, 0.65), (1, 0.8), (1, 0.9), (1, 0.96), (1, 0.99), (1, 1.0))
 _QUOTAS, _FOR_A_MISS = (2, 16), 16  # Cells to sample in each total, and times more for a miss.
 _ROOMY = 24  # With fewer cells than this to a total, a sample would be most of them.
 
@@ -58,8 +58,10 @@ def round_large(values: Floats, watched: Watched, rows: int) -> NDArray[np.int64
     """
     table, always = _Table(values, watched, rows), max(watched.ranks) == Rank.SURE
     list(table.walk(_start, 0.0 if always else 1 / (len(watched.ranks) + OWN)))
+    one, other = watched.rows[-1], watched.columns[-1]
+    by_row = not np.ptp(table.across[:, one])  # Then a row that is not short can be passed over.
     for way, furthest in _PASSES if always else ():
-        list(table.walk(_turn, watched.rows[-1], watched.columns[-1], way, furthest))
+        list(table.walk(_turn, one, other, by_row, way, furthest))
     errors, parts, sizes = table.sums.T
     whole = Tally(values[:0], table.across[:0], parts, sizes, table.ranks)
     (low, high), counts = whole.bounds(CLOSENESS[0]), np.rint(errors + parts).astype(np.int64)
@@ -141,22 +143,29 @@ def _turn(
     sums: Floats,
     one: int,
     other: int,
+    by_row: bool,
     way: int,
     furthest: float,
 ) -> None:
     """Turn cells down where either of two totals is over, or up where both are short."""
-    row, column = divmod(first, len(across))
-    for cell in range(first, last):
-        if way * (values[cell] - result[cell]) > 1 - furthest:
-            here = -way * sums[down[row, one] + across[column, one], _ERROR]
-            there = -way * sums[down[row, other] + across[column, other], _ERROR]
-            if (min(here, there) if way > 0 else max(here, there)) > 0.5:
-                result[cell] += way
-                for k in range(down.shape[1]):
-                    sums[down[row, k] + across[column, k], _ERROR] += way
-        column += 1
-        if column == len(across):
-            row, column = row + 1, 0
+    width = len(across)
+    for row in range(first // width, (last - 1) // width + 1):
+        start, stop = max(first, row * width), min(last, (row + 1) * width)
+        if way > 0 and by_row and sums[down[row, one] + across[0, one], _ERROR] >= -0.5:
+            continue
+        cells, wholes, columns = (
+            values[start:stop],
+            result[start:stop],
+            across[start - row * width :],
+        )
+        for i in range(len(cells)):
+            if way * (cells[i] - wholes[i]) > 1 - furthest:
+                here = -way * sums[down[row, one] + columns[i, one], _ERROR]
+                there = -way * sums[down[row, other] + columns[i, other], _ERROR]
+                if (min(here, there) if way > 0 else max(here, there)) > 0.5:
+                    wholes[i] += way
+                    for k in range(down.shape[1]):
+                        sums[down[row, k] + columns[i, k], _ERROR] += way
 
 
 @kernel
