@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
-import xarray as xr
-
 from xmig import plot
 from xmig._accessor.base import Methods, documented_as
 from xmig._plot.canvas import Panels, Plot
+from xmig._plot.intervals import Estimate
 from xmig._plot.matrix import Kind
 from xmig._plot.profiles import Estimates
 from xmig._plot.shading import Scale
@@ -55,6 +54,7 @@ class Plots(Methods):
         pairs: int | Sequence[Any] = 6,
         by: Hashable | None = None,
         label: str = "Observed",
+        level: float | None = None,
         sharey: bool = False,
         title: str | None = None,
         ax: Panels | None = None,
@@ -65,6 +65,7 @@ class Plots(Methods):
             pairs=pairs,
             by=by,
             label=label,
+            level=level,
             sharey=sharey,
             title=title,
             ax=ax,
@@ -84,14 +85,22 @@ class Plots(Methods):
     @documented_as(plot.compare)
     def compare(
         self,
-        other: xr.DataArray,
+        other: Estimate,
         *,
         worst: int = 5,
+        level: float | None = None,
         scale: Scale = "auto",
         labels: tuple[str, str] = ("Observed", "Estimated"),
         title: str | None = None,
         ax: Axes | None = None,
     ) -> Plot:
         return plot.compare(
-            self._table, other, worst=worst, scale=scale, labels=labels, title=title, ax=ax
+            self._table,
+            other,
+            worst=worst,
+            level=level,
+            scale=scale,
+            labels=labels,
+            title=title,
+            ax=ax,
         )

@@ -11,6 +11,7 @@ import xarray as xr
 from xmig._core.arrays import Floats
 from xmig._core.checked import spread_over
 from xmig._core.errors import LabelError, XmigError
+from xmig._core.intervals import DRAW
 from xmig._core.labels import PAIR, align, require_dims
 from xmig._core.phrases import counted, listed
 from xmig._core.units import check_units, is_marked_relative
@@ -18,6 +19,7 @@ from xmig._describe import goodness_of_fit
 from xmig._plot import lettering, storage, tables
 from xmig._plot.canvas import COLOURS, GREY, Canvas, Plot, points, round_ticks
 from xmig._plot.dollars import literal
+from xmig._plot.intervals import Estimate, Uncertain, described, uncertain
 from xmig._plot.lettering import LEADING, SMALL, SMALLEST, Place, amount
 from xmig._plot.shading import SCALES, Scale, is_logarithmic
 from xmig._runtime.extras import require
@@ -31,10 +33,11 @@ _MOST_NAMED = 20
 
 
 def compare(
-    observed: xr.DataArray,
-    other: xr.DataArray,
+    observed: Estimate,
+    other: Estimate,
     *,
     worst: int = 5,
+    level: float | None = None,
     scale: Scale = "auto",
     labels: tuple[str, str] = ("Observed", "Estimated"),
     title: str | None = None,
@@ -46,6 +49,11 @@ def compare(
     left out, as are cells that are unknown in either table or zero in both. The caption gives the
     :func:`xmig.goodness_of_fit` of the points.
 
+    A table with intervals gets a bar through each point, and the caption says how many of those
+    hold the other table's value. It may have a ``draw`` dimension, as from :func:`xmig.simulate`,
+    whose median is then the point; or be a Dataset of ``flows``, ``lower`` and ``upper``, as from
+    :func:`xmig.harmonize_reports`.
+
     Parameters
     ----------
     observed, other
@@ -53,6 +61,8 @@ def compare(
     worst
         How many cells to name, up to 20: those with the largest absolute difference, which
         misallocate most people.
+    level
+        The probability of the intervals that are made from draws. By default, 0.8.
     scale
         ``"linear"`` or ``"log"``. By default, log if the flows differ more than thirtyfold. A log
         scale is linear just above 0 if there are zeros to show.
@@ -67,7 +77,8 @@ def compare(
     -------
     Plot
         With the artists ``points``, ``worst`` (the named points, worst first), ``names`` (their
-        texts), ``equality`` (the line where the two agree) and ``caption``.
+        texts), ``equality`` (the line where the two agree), ``bars`` (a list with a collection for
+        each table that has intervals) and ``caption``.
 
     Examples
     --------
@@ -81,9 +92,13 @@ def compare(
     """
     require("matplotlib", "plot", "Plotting")
     _check_options(worst, scale, labels)
-    table, estimate, notes = _tables(observed, other)
+    first, second = _with_intervals(observed, other, level)
+    observed = first.example
+    both, notes = _tables(first, second)
+    table, estimate = (each.middle(each.table) for each in both)
     at, notes_on_cells = _compared(table, estimate)
     x, y = table.to_numpy().flat[at], estimate.to_numpy().flat[at]
+    ends = [[end.to_numpy().flat[at] for end in each.ends(each.table)] for each in both]
     ranked = tables.largest(np.where(x != y, np.abs(x - y), np.nan), worst)
     places = [_place(table, at[k]) for k in ranked]
     sums = [
@@ -93,7 +108,7 @@ def compare(
 
     canvas = Canvas(ax, inches=(8.4 if ranked else 5.8, 5.8))
     (ax,) = canvas.axes
-    kind = _axes(ax, x, y, scale)
+    kind = _axes(ax, x, np.concatenate([y, *ends[0], *ends[1]]), scale)
     units = str(observed.attrs.get("units", ""))
     words = [
         lettering.spelt(name) + ("" if units in ("", "1") else f" ({units})") for name in labels
@@ -104,11 +119,20 @@ def compare(
     dots = ax.scatter(x, y, color=COLOURS[0], linewidths=0, **_dot_style(len(x)))
     marked = ax.scatter(x[ranked], y[ranked], 42, COLOURS[1], marker="D", edgecolors="w", zorder=4)
     scores = _scores(x, y, counts=not is_marked_relative(observed))
-    caption = canvas.caption(title, [*notes, scores, *notes_on_cells])
+    bars = _bars(ax, x, y, ends)
+    about_bars = [described("Bars", both), _coverage(x, y, ends)]
+    caption = canvas.caption(title, [*notes, scores, *about_bars, *notes_on_cells])
     texts = _list_worst(canvas, places, sums)
     canvas.settle()
     _number_worst(ax, np.column_stack([x[ranked], y[ranked]]))
-    return canvas.plot(points=dots, worst=marked, names=texts, equality=equality, caption=caption)
+    return canvas.plot(
+        points=dots,
+        worst=marked,
+        names=texts,
+        equality=equality,
+        bars=bars or None,
+        caption=caption,
+    )
 
 
 def _check_options(worst: int, scale: Scale, labels: Any) -> None:
@@ -121,11 +145,16 @@ def _check_options(worst: int, scale: Scale, labels: Any) -> None:
         raise XmigError(f"Cannot use labels={labels!r}. Give two names, as in ('1980', '1975').")
 
 
-def _tables(
-    observed: xr.DataArray, other: xr.DataArray
-) -> tuple[xr.DataArray, xr.DataArray, list[str]]:
-    require_dims(observed, [], _OBSERVED)
-    require_dims(other, [], _ESTIMATE)
+def _with_intervals(observed: Estimate, other: Estimate, level: float | None) -> list[Uncertain]:
+    """Find each table's intervals. Two sets of draws are compared draw by draw."""
+    both = [uncertain(observed, level, _OBSERVED), uncertain(other, level, _ESTIMATE)]
+    paired = all(each.along == (DRAW,) for each in both)
+    return [Uncertain(each.table) for each in both] if paired else both
+
+
+def _tables(first: Uncertain, second: Uncertain) -> tuple[list[Uncertain], list[str]]:
+    """Return both tables loaded, with their cells in the same order."""
+    observed, other = first.example, second.example
     if alone := sorted(set(observed.dims) ^ set(other.dims), key=str):
         raise LabelError(
             f"The observed table is by {listed(observed.dims, 10)}, and the estimate by "
@@ -135,13 +164,15 @@ def _tables(
     if not shown:
         require_dims(observed, PAIR, _OBSERVED)
     check_units([(observed, _OBSERVED), (other, _ESTIMATE)])
-    table, notes = tables.reduced(observed, shown, _OBSERVED)
-    estimate, _ = tables.reduced(align(other, observed, _ESTIMATE, _OBSERVED), shown, _ESTIMATE)
+    matched = align(second.table, observed, _ESTIMATE, _OBSERVED)
+    table, notes = tables.reduced(first.table, [*shown, *first.along], _OBSERVED)
+    estimate, _ = tables.reduced(matched, [*shown, *second.along], _ESTIMATE)
     if further := [dim for dim in shown if dim not in PAIR]:
         notes.append(
             f"A point for each {lettering.joined([*(d for d in PAIR if d in shown), *further])}."
         )
-    return storage.loaded(table, _OBSERVED), storage.loaded(estimate, _ESTIMATE), notes
+    table, estimate = storage.loaded(table, _OBSERVED), storage.loaded(estimate, _ESTIMATE)
+    return [first._replace(table=table), second._replace(table=estimate)], notes
 
 
 def _compared(table: xr.DataArray, estimate: xr.DataArray) -> tuple[Any, list[str]]:
@@ -174,10 +205,28 @@ def _scores(x: Floats, y: Floats, counts: bool) -> str:
     return ", ".join(parts) + "."
 
 
+def _bars(ax: Axes, x: Floats, y: Floats, ends: list[list[Floats]]) -> list[Any]:
+    """Draw the first table's intervals across, and the second's upright."""
+    dots = _dot_style(len(x))
+    style = {"color": COLOURS[0], "alpha": dots["alpha"] / 2, "linewidth": 0.8, "zorder": 1.5}
+    ways = zip((ax.hlines, ax.vlines), (y, x), ends, strict=True)
+    return [draw(at, *own, rasterized=dots["rasterized"], **style) for draw, at, own in ways if own]
+
+
+def _coverage(x: Floats, y: Floats, ends: list[list[Floats]]) -> str:
+    """Say how many intervals hold the other table's value, if only one table has them."""
+    if bool(ends[0]) == bool(ends[1]):
+        return ""
+    (lower, upper), values = (ends[0], y) if ends[0] else (ends[1], x)
+    if not (known := ~np.isnan(lower + upper)).any():
+        return ""
+    return f"{((lower <= values) & (values <= upper))[known].mean():.0%} of them cross the line."
+
+
 def _axes(ax: Axes, x: Floats, y: Floats, scale: Scale) -> str:
     """Give both axes one scale that holds every point, and say what it is unless linear."""
     values = np.concatenate([x, y])
-    high, least = float(values.max()), float(values.min())
+    high, least = float(np.nanmax(values)), float(np.nanmin(values))
     low = max(float(x[x > 0].min(initial=high)), high / 1e6)
     if not is_logarithmic(scale, np.array([low, high])):
         limits, words = (-0.02 * high, 1.08 * high), ""

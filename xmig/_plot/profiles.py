@@ -10,33 +10,40 @@ import xarray as xr
 
 from xmig._core.checked import known_label
 from xmig._core.errors import LabelError, XmigError
+from xmig._core.intervals import DRAW
 from xmig._core.labels import AGE, PAIR, align, require_dims
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import listed, quoted
 from xmig._core.units import check_units
 from xmig._plot import storage, tables
-from xmig._plot.ages import age_axis, require_line_dim, split
+from xmig._plot.ages import AgeAxis, age_axis, require_line_dim, split
 from xmig._plot.canvas import INK, Canvas, Panels, Plot, line_styles, require_few
+from xmig._plot.intervals import Estimate, Uncertain, described, has_bounds, uncertain
 from xmig._plot.lettering import Place, quantity, spelt
 from xmig._runtime.extras import require
 
-Estimates = xr.DataArray | xr.Dataset | Mapping[str, xr.DataArray]
+Estimates = Estimate | Mapping[str, Estimate]
 
 _OBSERVED = "the observed table"
 
 
 def age_profiles(
-    flows: xr.DataArray,
+    flows: Estimate,
     estimates: Estimates | None = None,
     *,
     pairs: int | Sequence[Any] = 6,
     by: Hashable | None = None,
     label: str = "Observed",
+    level: float | None = None,
     sharey: bool = False,
     title: str | None = None,
     ax: Panels | None = None,
 ) -> Plot:
     """Draw migrants by age, with a panel for each flow and a line for each estimate.
+
+    Any table with intervals gets a band. It may have a ``draw`` dimension, as from
+    :func:`xmig.simulate`, whose median is then the line; or be a Dataset of ``flows``, ``lower``
+    and ``upper``, as from :func:`xmig.harmonize_reports`.
 
     Parameters
     ----------
@@ -55,6 +62,8 @@ def age_profiles(
         place of estimates.
     label
         What the legend calls ``flows``. Change it if they were not observed.
+    level
+        The probability of the intervals that are made from draws. By default, 0.8.
     sharey
         Give all panels one vertical scale, to compare levels as well as shapes.
     title
@@ -65,8 +74,8 @@ def age_profiles(
     Returns
     -------
     Plot
-        With the artists ``lines`` (for each panel, a dict of lines by name), ``legend`` and
-        ``caption``.
+        With the artists ``lines`` (for each panel, a dict of lines by name), ``bands``
+        (likewise, if there are intervals), ``legend`` and ``caption``.
 
     References
     ----------
@@ -82,24 +91,23 @@ def age_profiles(
     >>> plt.close(plot.figure)
     """
     require("matplotlib", "plot", "Plotting")
+    first = uncertain(flows, level, "the table", (*PAIR, AGE, by))
+    flows = first.example
     require_dims(flows, [AGE])
     ends = tuple(dim for dim in PAIR if dim in flows.dims)
     axis = age_axis(flows)
-    table, notes = _observed(flows, ends, by, estimates)
+    table, notes = _observed(first, ends, by, estimates)
     places = _places(table, ends, pairs)
-    others = _estimates(estimates, flows, ends, label)
+    others = _estimates(estimates, flows, ends, label, level)
     table = _at(table, places)
-    series = {label: table} if by is None else dict(split(table, by))
-    series |= {name: _at(estimate, places) for name, estimate in others.items()}
+    parts = {label: table} if by is None else split(table, by)
+    series = {name: first._replace(table=part) for name, part in parts.items()}
+    series |= {name: each._replace(table=_at(each.table, places)) for name, each in others.items()}
 
     canvas = Canvas(ax, len(places))
-    lines, styles = [], _styles(len(series), len(axis.x), by is None)
-    for panel, where in zip(canvas.axes, places, strict=True):
-        drawn = {
-            name: axis.draw(panel, profiles.sel(where), label=name, **style)
-            for (name, profiles), style in zip(series.items(), styles, strict=True)
-        }
-        lines.append(drawn)
+    styles = _styles(len(series), len(axis.x), by is None)
+    panels = [_draw(*each, axis, series, styles) for each in zip(canvas.axes, places, strict=True)]
+    lines, bands = map(list, zip(*panels, strict=True))
     _scale(canvas, sharey)
     own = tables.stayers(table).broadcast_like(table)
     stayers = any(own.sel(where).any() for where in places)
@@ -110,23 +118,42 @@ def age_profiles(
     legend = canvas.key(lines[0], heading) if named else None
     if any(np.isnan(line.get_ydata()).any() for drawn in lines for line in drawn.values()):
         notes.append("Gaps are unknown cells.")
+    caption = canvas.caption(title, [*notes, described("Bands", series.values()), *axis.notes])
     return canvas.plot(
-        lines=lines, legend=legend, caption=canvas.caption(title, [*notes, *axis.notes])
+        lines=lines, bands=bands if bands[0] else None, legend=legend, caption=caption
     )
 
 
+def _draw(
+    panel: Any,
+    where: Place,
+    axis: AgeAxis,
+    series: Mapping[str, Uncertain],
+    styles: list[dict[str, Any]],
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Draw one panel, and return its lines and its bands by name."""
+    lines, bands = {}, {}
+    for (name, each), style in zip(series.items(), styles, strict=True):
+        profile = each.table.sel(where)
+        lines[name] = axis.draw(panel, each.middle(profile), label=name, **style)
+        if ends := [end.to_numpy()[axis.order] for end in each.ends(profile)]:
+            shade = {"color": style["color"], "alpha": 0.2, "linewidth": 0, "zorder": 1.5}
+            bands[name] = panel.fill_between(axis.x, *ends, **shade)
+    return lines, bands
+
+
 def _observed(
-    flows: xr.DataArray, ends: tuple[Hashable, ...], by: Hashable | None, estimates: Any
+    flows: Uncertain, ends: tuple[Hashable, ...], by: Hashable | None, estimates: Any
 ) -> tables.Reduced:
     if by is None:
-        return tables.reduced(flows, (*ends, AGE))
+        return tables.reduced(flows.table, (*ends, AGE, *flows.along))
     require_line_dim(by, ends)
     if estimates is not None:
         raise XmigError(
             f"Lines can show the estimates or each {by}, but not both. Leave by out, and select "
             f"one {by} in every table."
         )
-    return tables.reduced(flows, (*ends, AGE, by))
+    return tables.reduced(flows.table, (*ends, AGE, by, *flows.along))
 
 
 def _places(table: xr.DataArray, ends: tuple[Hashable, ...], pairs: Any) -> list[Place]:
@@ -172,19 +199,25 @@ def _named(table: xr.DataArray, ends: tuple[Hashable, ...], pairs: Any) -> list[
 
 
 def _estimates(
-    estimates: Estimates | None, flows: xr.DataArray, ends: tuple[Hashable, ...], label: str
-) -> dict[str, xr.DataArray]:
+    estimates: Estimates | None,
+    flows: xr.DataArray,
+    ends: tuple[Hashable, ...],
+    label: str,
+    level: float | None,
+) -> dict[str, Uncertain]:
     """Return each estimate by name, matched to the observed table before either is summed."""
     found = {}
-    for name, estimate in _by_name(estimates, flows).items():
+    for name, given in _by_name(estimates, flows).items():
         what = f"the estimate {name!r}" if name != "Estimate" else "the estimate"
         if name == label:
             raise XmigError(f"Both the table and an estimate are called {name!r}. Rename one.")
+        estimate, along, own_level = uncertain(given, level, what, (*ends, AGE))
         require_dims(estimate, (*ends, AGE), what)
         check_units([(flows, _OBSERVED), (estimate, what)])
         matched = align(estimate, flows, what, _OBSERVED)
-        found[name] = tables.reduced(matched, (*ends, AGE), what).table
-        _require_same_people(flows, _OBSERVED, matched, what)
+        summed = tables.reduced(matched, (*ends, AGE, *along), what).table
+        found[name] = Uncertain(summed, along, own_level)
+        _require_same_people(flows.drop_vars(along, errors="ignore"), _OBSERVED, matched, what)
         _require_same_people(matched, what, flows, _OBSERVED)
     return found
 
@@ -200,7 +233,9 @@ def _require_same_people(one: xr.DataArray, what: str, other: xr.DataArray, agai
             )
 
 
-def _by_name(estimates: Estimates | None, flows: xr.DataArray) -> Mapping[str, xr.DataArray]:
+def _by_name(estimates: Estimates | None, flows: xr.DataArray) -> Mapping[str, Estimate]:
+    if isinstance(estimates, xr.Dataset) and has_bounds(estimates):
+        return {"Estimate": estimates}
     if estimates is None or isinstance(estimates, Mapping):
         return {spelt(name): estimate for name, estimate in (estimates or {}).items()}
     if not isinstance(estimates, xr.DataArray):
@@ -208,7 +243,7 @@ def _by_name(estimates: Estimates | None, flows: xr.DataArray) -> Mapping[str, x
             f"Cannot use a {type(estimates).__name__} as the estimates. Give one DataArray, or a "
             "dict of them by the names for the legend."
         )
-    known = (*flows.dims, *flows.coords, *LETTERS.values(), "sex")
+    known = (*flows.dims, *flows.coords, *LETTERS.values(), "sex", DRAW)
     extra = [dim for dim in estimates.dims if dim not in known]
     return split(estimates, extra[0]) if len(extra) == 1 else {"Estimate": estimates}
 
