@@ -32,9 +32,8 @@ def read_europe(folder, distance="distw"):
     receiver, sender = (xmig.read_flows(path, value=f"flow_{s}") for s in ("receiver", "sender"))
     covariates = {name: xmig.read_flows(pairs, value=name) for name in ("contig", "comlang_off")}
     km = xmig.read_flows(pairs, value=distance)
-    covariates["log_distance"] = np.log(km.where(km > 0))
     population = xmig.read_margin(folder / "europe_population.csv.gz")
-    return receiver, sender, {"covariates": covariates, "population": population}
+    return receiver, sender, {"covariates": covariates, "population": population, "distance": km}
 
 
 def read_classes(folder, kind):
@@ -59,10 +58,12 @@ def baseline(receiver, sender, benchmark, country, known):
     """The receiver's report, else the sender's, else a Poisson gravity model."""
     import statsmodels.api as sm
 
-    table = xr.Dataset({"flow": xmig.combine_reports(receiver, sender), **known["covariates"]})
+    km = known["distance"]
+    covariates = known["covariates"] | {"log_distance": np.log(km.where(km > 0))}
+    table = xr.Dataset({"flow": xmig.combine_reports(receiver, sender), **covariates})
     rows = table.to_dataframe().reset_index().query("origin != destination")
     effects = pd.get_dummies(rows[["origin", "destination", "period"]].astype(str), drop_first=True)
-    design = sm.add_constant(effects.join(rows[list(known["covariates"])]).astype(float))
+    design = sm.add_constant(effects.join(rows[list(covariates)]).astype(float))
     seen = rows.flow.notna()
     model = sm.GLM(rows.flow[seen], design[seen], sm.families.Poisson()).fit()
     rows["flow"] = rows.flow.fillna(model.predict(design))
@@ -102,8 +103,8 @@ def show_inputs(folder):
         "With classes of undercount": known | read_classes(folder, "undercount"),
         "Distance between capitals": read_europe(folder, "distcap")[2],
         "Distance between largest cities": read_europe(folder, "dist")[2],
-        "No population": {"covariates": known["covariates"]},
-        "No covariates or population": {},
+        "No population": known | {"population": None},
+        "Reports alone": {},
     }
     cases = {name: (own, harmonized) for name, own in cases.items()}
     _show_hidden("Hidden reports, with other inputs", receiver, sender, cases)
@@ -187,7 +188,7 @@ WORLDS = {
 
 
 def world_scores(world, seeds):
-    """Per cent errors of the plain merger and of the model, and the coverage of flows and totals."""
+    """Per cent errors of the plain merger and of the model; coverage of flows and of totals."""
     scores = []
     for seed in range(seeds):
         truth, received, sent, known = world.make(seed)

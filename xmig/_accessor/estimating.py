@@ -1,8 +1,9 @@
 """The methods that estimate flows as the papers do."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from typing import Literal
 
+import numpy as np
 import xarray as xr
 
 from xmig import _estimate
@@ -11,6 +12,7 @@ from xmig._core.covariates import Covariates
 from xmig._core.labels import Labelled
 from xmig._core.notation import Model
 from xmig._core.structural_zeros import StructuralZeros
+from xmig._estimate.harmonizing import Classes, GivenVariances, Profiles
 from xmig._fitting import Margins, Reconcile
 
 
@@ -107,6 +109,39 @@ class Estimating(Methods):
             reconcile=reconcile,
             tol=tol,
             max_iter=max_iter,
+        )
+
+    @documented_as(_estimate.harmonize_reports)
+    def harmonize_reports(
+        self,
+        sender: xr.DataArray,
+        *,
+        benchmark: Hashable | Iterable[Hashable],
+        covariates: Covariates | None = None,
+        population: Labelled | None = None,
+        distance: xr.DataArray | None = None,
+        level: float = 0.8,
+        receiver_quality: Classes | None = None,
+        sender_quality: Classes | None = None,
+        variances: GivenVariances | None = None,
+        ages: Profiles | None = None,
+        draws: int = 0,
+        seed: int | np.random.Generator | None = None,
+    ) -> xr.Dataset:
+        return _estimate.harmonize_reports(
+            self._table,
+            sender,
+            benchmark=benchmark,
+            covariates=covariates,
+            population=population,
+            distance=distance,
+            level=level,
+            receiver_quality=receiver_quality,
+            sender_quality=sender_quality,
+            variances=variances,
+            ages=ages,
+            draws=draws,
+            seed=seed,
         )
 
     @documented_as(_estimate.fit_gravity)

@@ -6,6 +6,8 @@ lists the model's effects, ``posterior`` solves it for given variances, and ``le
 variances. ``ages`` spreads the result over ages.
 """
 
+from xmig._estimate.harmonizing.ages import Profiles
 from xmig._estimate.harmonizing.harmonize import harmonize_reports
+from xmig._estimate.harmonizing.inputs import Classes, GivenVariances
 
-__all__ = ["harmonize_reports"]
+__all__ = ["Classes", "GivenVariances", "Profiles", "harmonize_reports"]

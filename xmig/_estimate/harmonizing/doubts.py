@@ -1,11 +1,12 @@
 """Reports that would mislead the model, and countries that nothing ties to a benchmark."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from xmig._core.arrays import Mask
+from xmig._core.arrays import Floats, Mask
 from xmig._core.cautions import caution
 from xmig._core.errors import XmigError
 from xmig._core.phrases import listed
@@ -13,6 +14,7 @@ from xmig._estimate.harmonizing.inputs import NAMES
 from xmig._estimate.harmonizing.terms import RECEIVER, SENDER, System
 
 _TOO_MANY_TO_VANISH = 20  # Migrants in a period. A Poisson count with this mean is never 0.
+_TOO_FAR_APART = 50  # Times. Definitions do not make most reports differ so much.
 _NAMED = 30
 
 
@@ -32,28 +34,37 @@ def usable(system: System, regions: pd.Index, where: str) -> System:
         _doubt_direction(own, side, where)
     system = replace(system, counts=counts)
     _require_benchmark(system, regions, where)
-    positive = counts[counts > 0]
-    if np.median(positive) < 1:
+    _doubt_units(counts, where)
+    return system
+
+
+def _doubt_units(counts: Floats, where: str) -> None:
+    both = (counts > 0).all(axis=2)
+    gaps = np.log(counts[:, :, RECEIVER][both]) - np.log(counts[:, :, SENDER][both])
+    if gaps.size and abs(gap := np.median(gaps)) > np.log(_TOO_FAR_APART):
+        caution(
+            f"{NAMES[int(gap < 0)].capitalize()}{where} are typically {np.exp(abs(gap)):,.0f} "
+            "times the other side's. Check that both are in the same unit."
+        )
+    elif np.median(counts[counts > 0]) < 1:
         caution(
             f"Most of the reports{where} are below 1, but they are taken as counts of persons, so "
             "they get little weight. If they are in thousands, multiply them by 1,000."
         )
-    return system
 
 
-def _only_zeros(own: np.ndarray) -> Mask:
+def _only_zeros(own: Floats) -> Any:
     """Return reporter x period: where all is 0, though that reporter's level says otherwise."""
     totals, reporting = np.nansum(own, axis=0), ~np.isnan(own).all(axis=0)
     usual = totals.sum(axis=1) / (totals > 0).sum(axis=1).clip(1)
     several = (~np.isnan(own)).sum(axis=0) > 1
     unlikely = (usual == 0) | (usual >= _TOO_MANY_TO_VANISH)
-    blank: Mask = reporting & several & (totals == 0) & unlikely[:, None]
-    return blank
+    return reporting & several & (totals == 0) & unlikely[:, None]
 
 
-def _doubt_direction(own: np.ndarray, side: int, where: str) -> None:
+def _doubt_direction(own: Floats, side: int, where: str) -> None:
     """Warn if the gaps follow the partners, as they do in the other side's table."""
-    gaps = np.isnan(own).all(axis=2)
+    gaps: Any = np.isnan(own).all(axis=2)
     partners, reporters = gaps.all(axis=1).sum(), gaps.all(axis=0).sum()
     if not reporters and partners >= max(2, len(gaps) / 5):
         lacked, expected = ("origins", "destinations")[:: 1 if side == RECEIVER else -1]
@@ -65,7 +76,7 @@ def _doubt_direction(own: np.ndarray, side: int, where: str) -> None:
 
 
 def _require_benchmark(system: System, regions: pd.Index, where: str) -> None:
-    receiving = (system.counts[:, :, RECEIVER] > 0).any(axis=(0, 2))
+    receiving: Any = (system.counts[:, :, RECEIVER] > 0).any(axis=(0, 2))
     if not (silent := system.benchmark & ~receiving).any():
         return
     problem = f"The receivers' reports{where} have no immigrants to {listed(regions[silent])}"
@@ -88,21 +99,24 @@ def linked(system: System, regions: pd.Index, where: str) -> Mask:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    count, counted = len(regions), system.counts > 0
-    origins, destinations = np.nonzero(counted.all(axis=2).any(axis=2))
+    count = len(regions)
+    twice: Any = (system.counts > 0).all(axis=2)
+    origins, destinations = np.nonzero(twice.any(axis=2))
     ties = coo_array((np.ones(len(origins)), (destinations, count + origins)), (2 * count,) * 2)
     groups = connected_components(ties, directed=False)[1].reshape(2, count).T
     tied = np.isin(groups, groups[system.exact])
-    known = ~np.isnan(system.counts).all(axis=3)
+    known: Any = ~np.isnan(system.counts).all(axis=3)
     seen = (known[:, :, RECEIVER] & tied[:, RECEIVER]) | (known[:, :, SENDER] & tied[:, [SENDER]])
-    loose = system.reporting.any(axis=2) & ~tied
+    loose: Any = system.reporting.any(axis=2) & ~tied
     unseen = ~(seen.any(axis=0) | seen.any(axis=1) | loose.any(axis=1))
     kinds = {
         "the immigration reports of {}": loose[:, RECEIVER],
         "the emigration reports of {}": loose[:, SENDER],
         "any flow of {}": unseen,
     }
-    if parts := [text.format(listed(regions[at], _NAMED)) for text, at in kinds.items() if at.any()]:
+    if parts := [
+        text.format(listed(regions[at], _NAMED)) for text, at in kinds.items() if at.any()
+    ]:
         caution(
             f"No chain of reports{where} links a benchmark to {', or to '.join(parts)}. The level "
             "of those flows is a guess from the other countries and the covariates. A link is a "

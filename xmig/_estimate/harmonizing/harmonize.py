@@ -15,11 +15,10 @@ from xmig._core.checked import coords_over
 from xmig._core.covariates import Covariates
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.intervals import DRAW, DRAWS, FLOWS, LOWER, UPPER, check_level
-from xmig._core.labels import DESTINATION, ORIGIN, PAIR, REGION, Labelled, find
+from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, REGION, Labelled, find
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import cell, quoted
 from xmig._core.storage import fresh
-from xmig._core.units import persons_in
 from xmig._estimate.harmonizing import doubts, inputs
 from xmig._estimate.harmonizing.ages import Profiles, age_shares, checked_profiles
 from xmig._estimate.harmonizing.inputs import TERM, Classes, GivenVariances, Reports
@@ -44,6 +43,7 @@ def harmonize_reports(
     benchmark: Hashable | Iterable[Hashable],
     covariates: Covariates | None = None,
     population: Labelled | None = None,
+    distance: xr.DataArray | None = None,
     level: float = 0.8,
     receiver_quality: Classes | None = None,
     sender_quality: Classes | None = None,
@@ -74,10 +74,12 @@ def harmonize_reports(
     benchmark
         The country or countries whose immigration reports define a migrant.
     covariates
-        What is known of each pair, as in :func:`fit_gravity`: the logarithm of distance,
-        contiguity, a common language. They matter most for flows that nobody reports.
+        What is known of each pair, as in :func:`fit_gravity`: contiguity, a common language,
+        the logarithm of trade. They matter most for flows that nobody reports.
     population
         By ``region``, and by period if you have that. Its logarithm is a covariate at both ends.
+    distance
+        By origin and destination, in any unit. Its logarithm is a further covariate.
     level
         The probability that an interval holds the flow.
     receiver_quality, sender_quality
@@ -115,20 +117,23 @@ def harmonize_reports(
     Examples
     --------
     >>> import xmig
-    >>> reports = xmig.datasets.europe_reports()
-    >>> fit = xmig.harmonize_reports(reports.receiver, reports.sender, benchmark="Sweden")
-    >>> flow = fit.sel(origin="United Kingdom", destination="Finland")
-    >>> [round(flow[name].item(), -1) for name in ("lower", "flows", "upper")]
-    []
+    >>> reports = xmig.datasets.europe_reports().drop_sel(origin="Ireland", destination="Ireland")
+    >>> nordic = ["Denmark", "Finland", "Iceland", "Norway", "Sweden"]
+    >>> fit = xmig.harmonize_reports(reports.receiver, reports.sender, benchmark=nordic)
+    >>> flow = fit.sel(origin="Denmark", destination="United Kingdom")  # Reports: 2,025 and 4,291
+    >>> [round(flow[name].item(), -2) for name in ("lower", "flows", "upper")]
+    [2700.0, 3800.0, 5200.0]
     """
     check_level(level)
     reports = inputs.both_sides(receiver, sender)
     profiles = checked_profiles(ages, reports.template)
     _check_room(reports, draws, profiles)
-    given, rng = inputs.given_variances(variances, reports), np.random.default_rng(seed)
-    quality = receiver_quality, sender_quality
+    given, rng = inputs.given_variances(variances, reports), _generator(seed)
+    columns = inputs.columns(reports, covariates, population, distance)
     fits = []
-    for at, system in inputs.systems(reports, benchmark, covariates, population, quality):
+    for at, system in inputs.systems(
+        reports, benchmark, columns, (receiver_quality, sender_quality)
+    ):
         where = _where(reports, at)
         system = doubts.usable(system, reports.regions, where)
         linked = doubts.linked(system, reports.regions, where)
@@ -140,7 +145,16 @@ def harmonize_reports(
                 "intervals are rough. Look for reports that are far off, with compare_reports."
             )
         fits.append(fit | {"linked": linked})
-    return fresh(_labelled(fits, reports, profiles, receiver, level), level=level)
+    return fresh(
+        _labelled(fits, reports, profiles, receiver.attrs.get("units"), level), level=level
+    )
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise XmigError(f"Cannot use seed={seed!r}. Give a whole number, 0 or more.") from None
 
 
 def _where(reports: Reports, at: tuple[int, ...]) -> str:
@@ -185,7 +199,7 @@ def _labelled(
     fits: list[dict[str, Any]],
     reports: Reports,
     profiles: list[xr.DataArray],
-    receiver: xr.DataArray,
+    units: Any,
     level: float,
 ) -> xr.Dataset:
     """Put the fits together on the user's own dimensions, in their order and their units."""
@@ -204,8 +218,9 @@ def _labelled(
     if DRAW in result.dims:
         result = result.assign_coords({DRAW: np.arange(result.sizes[DRAW])})
     shares = age_shares(result[FLOWS], profiles) if profiles else xr.DataArray(1.0)
+    result = result.assign_coords(coords_over(shares, [AGE]))
     for name in (name for name in (FLOWS, LOWER, UPPER, DRAWS) if name in result):
-        table = result[name] * (shares / persons_in(receiver))
+        table = xr.DataArray(result[name].variable * (shares.variable / reports.persons))
         told = level if name in (LOWER, UPPER) else None
-        result[name] = fresh(table, units=receiver.attrs.get("units"), level=told)
+        result[name] = fresh(table, units=units, level=told).variable
     return result.transpose(DRAW, TERM, REGION, *template.dims, ..., missing_dims="ignore")

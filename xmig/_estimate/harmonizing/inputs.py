@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from numbers import Real
 from typing import Any
 
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xmig._core.arrays import Floats, Mask
+from xmig._core.cautions import caution
 from xmig._core.checked import coords_over, first_place, in_memory, spread_over, within
 from xmig._core.covariates import Covariates, named_covariates, require_finite
 from xmig._core.errors import LabelError, XmigError
@@ -31,7 +33,7 @@ from xmig._core.labels import (
 )
 from xmig._core.periods import PERIOD, time_order
 from xmig._core.phrases import listed, quoted, suggestion
-from xmig._core.storage import check_cells
+from xmig._core.storage import require_numbers
 from xmig._core.units import check_units, is_marked_relative, persons_in
 from xmig._estimate.harmonizing.terms import (
     SIDES,
@@ -47,6 +49,7 @@ GivenVariances = xr.DataArray | Mapping[str, float | Labelled]
 
 TERM = "term"
 NAMES = ("the receivers' reports", "the senders' reports")
+_LIKE_PERIOD = ("year", "time", "date", "quarter", "month")
 _REPORTS = "the table of reports"
 
 
@@ -59,6 +62,7 @@ class Reports:
 
     sides: tuple[xr.DataArray, xr.DataArray]
     template: xr.DataArray  # The dimensions and coordinates that the result is to have.
+    persons: float  # How many a 1 stands for in the user's tables.
 
     @property
     def regions(self) -> pd.Index:
@@ -78,11 +82,14 @@ class Reports:
 
     def own(self, like: xr.DataArray) -> xr.DataArray:
         """Return an array without the period, unless the user's tables have one."""
-        return like if PERIOD in self.template.dims else like.isel({PERIOD: 0})
+        if PERIOD in self.template.dims:
+            return like
+        return like.isel({PERIOD: 0}).assign_coords(coords_over(self.template, []))
 
     def cells(self, values: xr.DataArray, like: xr.DataArray, what: str) -> Any:
         """Return values that may have more labels or fewer dimensions as all cells of ``like``."""
-        matched = within(trimmed(values, like), self.own(like), what, _REPORTS)
+        matched = within(trimmed(values, own := self.own(like)), own, what, _REPORTS)
+        require_numbers(matched, what)
         return spread_over(like, matched.as_numpy()).to_numpy()
 
 
@@ -91,9 +98,10 @@ def both_sides(receiver: xr.DataArray, sender: xr.DataArray) -> Reports:
     tables = [_checked(table, what) for table, what in zip((receiver, sender), NAMES, strict=True)]
     require_dims(tables[1], tables[0].dims, NAMES[1])
     check_units(zip((receiver, sender), NAMES, strict=True))
+    _check_periods(receiver, sender)
     regions = _all_regions(tables)
     received, sent = (_squared(table, regions) for table in tables)
-    sent = within(sent, received, NAMES[1], "the receivers' table")
+    sent = within(sent, received, "the senders' table", "the receivers' table")
     template = receiver
     if any(receiver.sizes[dim] < len(regions) for dim in PAIR):
         others = [dim for dim in receiver.dims if dim not in PAIR]
@@ -105,7 +113,7 @@ def both_sides(receiver: xr.DataArray, sender: xr.DataArray) -> Reports:
         * persons_in(receiver)
         for table in (received, sent)
     )
-    return Reports((first, second), template)
+    return Reports((first, second), template, persons_in(receiver))
 
 
 def _checked(table: xr.DataArray, what: str) -> xr.DataArray:
@@ -123,18 +131,40 @@ def _checked(table: xr.DataArray, what: str) -> xr.DataArray:
     return table
 
 
+def _check_periods(receiver: xr.DataArray, sender: xr.DataArray) -> None:
+    if PERIOD in receiver.dims:
+        return
+    for dim in (dim for dim in receiver.dims if str(dim).casefold() in _LIKE_PERIOD):
+        caution(
+            f"Each {dim} is fitted apart, since only {quoted(PERIOD)} is taken as time. To let "
+            f"them inform each other, use .rename({dim}={quoted(PERIOD)})."
+        )
+    first, second = (table.coords.get(PERIOD) for table in (receiver, sender))
+    if first is not None and second is not None and not first.variable.equals(second.variable):
+        raise LabelError(
+            f"The receivers' reports are for period {first.to_numpy()}, and the senders' for "
+            f"{second.to_numpy()}. Select the same in both, or drop that coordinate."
+        )
+
+
 def _flat(table: xr.DataArray, dim: Hashable) -> pd.Index:
     return table.get_index(dim).to_flat_index().rename(None)
 
 
 def _all_regions(tables: list[xr.DataArray]) -> pd.Index:
-    """Return every country. If each table has some that the other lacks, one may be misspelt."""
-    first, second = (regions_of(_flat(t, ORIGIN), _flat(t, DESTINATION))[0] for t in tables)
-    regions = regions_of(first, second)[0]
-    if len(regions) > max(len(first), len(second)):
-        positions(second, first, "country", "the senders' table", "the receivers' table")
+    """Return every country, unless one seems to stand in one table for another in the other."""
+    axes = [_flat(table, dim) for table in tables for dim in PAIR]
+    regions = reduce(lambda first, second: regions_of(first, second)[0], axes)
+    has = np.array([find(axis, regions, REGION) >= 0 for axis in axes])
+    stray = (has.sum(axis=0) == 1) | (has[:2].any(axis=0) != has[2:].any(axis=0))
+    for at, dim in enumerate(PAIR):
+        ours, theirs = has[at] & ~has[2 + at], has[2 + at] & ~has[at]
+        if ours.any() and theirs.any() and (stray & (ours | theirs)).any():
+            positions(axes[2 + at], axes[at], dim, "the senders' table", "the receivers' table")
     if len(regions) < 2:
-        raise XmigError(f"The reports have only {listed(regions)}, so there is no flow to estimate.")
+        raise XmigError(
+            f"The reports have only {listed(regions)}, so there is no flow to estimate."
+        )
     return regions
 
 
@@ -142,7 +172,7 @@ def _squared(table: xr.DataArray, regions: pd.Index) -> xr.DataArray:
     """Return a table with every country on both axes, and NaN for those that it lacks."""
     found = {dim: find(_flat(table, dim), regions, REGION) for dim in PAIR}
     others = coords_over(table, [dim for dim in table.dims if dim not in PAIR])
-    cells = table.variable.isel(found)
+    cells: Any = table.variable.isel(found)
     for dim, at in found.items():
         cells = cells.where(xr.Variable(dim, at >= 0))
     square = xr.DataArray(cells.to_numpy(), others, table.dims).reset_coords(drop=True)
@@ -151,27 +181,26 @@ def _squared(table: xr.DataArray, regions: pd.Index) -> xr.DataArray:
 
 def trimmed(values: xr.DataArray, like: xr.DataArray) -> xr.DataArray:
     """Drop countries and periods that are not needed, along any dimension that has all that are."""
-    for dim in {*PAIR, REGION, PERIOD} & set(values.indexes) & set(like.indexes):
-        at = find(labels_of(values, dim).to_flat_index(), _flat(like, dim), dim)
-        values = values.isel({dim: at}) if (at >= 0).all() else values
+    for dim in {*PAIR, REGION, PERIOD} & set(values.indexes) & set(like.coords):
+        wanted = _flat(like, dim) if dim in like.dims else pd.Index(like[dim].to_numpy().ravel())
+        if ((at := find(labels_of(values, dim).to_flat_index(), wanted, dim)) >= 0).all():
+            values = values.isel({dim: at if dim in like.dims else at[0]})
     return values
 
 
 def systems(
     reports: Reports,
     benchmark: Hashable | Iterable[Hashable],
-    covariates: Covariates | None,
-    population: Labelled | None,
+    covariates: list[Floats],
     quality: tuple[Classes | None, Classes | None],
 ) -> Iterator[tuple[tuple[int, ...], System]]:
     """Yield the plain arrays for each label of the other dimensions, with its position."""
     counts = np.stack([side.to_numpy() for side in reports.sides], axis=-2)
     benchmarks = _benchmarks(benchmark, reports.regions)
-    columns = [*_covariates(covariates, reports), *_populations(population, reports)]
     classes = np.stack([_classes(*each, reports) for each in zip(quality, SIDES, strict=True)], -2)
     times = _times(reports.sides[0].get_index(PERIOD))
     for at in np.ndindex(counts.shape[:-4]):
-        yield at, System(counts[at], [each[at] for each in columns], benchmarks, classes[at], times)
+        yield at, System(counts[at], [x[at] for x in covariates], benchmarks, classes[at], times)
 
 
 def _benchmarks(benchmark: Any, regions: pd.Index) -> Mask:
@@ -193,6 +222,35 @@ def _benchmarks(benchmark: Any, regions: pd.Index) -> Mask:
     return np.isin(np.arange(len(regions)), found)
 
 
+def columns(
+    reports: Reports,
+    covariates: Covariates | None,
+    population: Labelled | None,
+    distance: xr.DataArray | None,
+) -> list[Floats]:
+    """Return every covariate of the flows, each with all of the reports' cells."""
+    found = [*_covariates(covariates, reports), *_populations(population, reports)]
+    if distance is None:
+        return found
+    what, table = "the distances", reports.sides[0]
+    distance = as_array(distance, what)
+    require_dims(distance, PAIR, what)
+    apart = table.copy(data=reports.cells(distance, table, what)).where(~diagonal(table), 1)
+    return [*found, _logarithms(reports, apart, what)]
+
+
+def _logarithms(reports: Reports, values: xr.DataArray, what: str) -> Floats:
+    own = reports.own(values)
+    if (bad := ~((own > 0) & np.isfinite(own))).any():
+        raise XmigError(
+            f"Expected {what} above 0, to take the logarithm, but found "
+            f"{own.to_numpy()[bad.to_numpy()][0]:g}{first_place(bad, 'at')}. Fill that in, if only "
+            "roughly, and do not take logarithms yourself."
+        )
+    logs: Floats = np.log(values.to_numpy(), dtype=float)
+    return logs
+
+
 def _covariates(covariates: Covariates | None, reports: Reports) -> list[Floats]:
     if covariates is None:
         return []
@@ -207,6 +265,8 @@ def _covariates(covariates: Covariates | None, reports: Reports) -> list[Floats]
 
 def _by_region(values: Any, what: str) -> xr.DataArray:
     """Return values by country, which may also go by the name of origin or of destination."""
+    if isinstance(values, pd.Series) and not values.index.is_unique:
+        values = _without_repeats(values, what)
     names = values.index.names if isinstance(values, pd.Series) else getattr(values, "dims", ())
     ends = [dim for dim in PAIR if dim in names]
     if len(ends) == 1 and REGION not in names:
@@ -219,12 +279,8 @@ def _populations(population: Labelled | None, reports: Reports) -> list[Floats]:
     if population is None:
         return []
     what, like = "the population", reports.by_region
-    people = reports.cells(_by_region(population, what), like, what)
-    needed = reports.own(like.copy(data=people))
-    check_cells(needed, what, if_nan="Fill it in, if only roughly, or leave the population out.")
-    if (empty := needed == 0).any():
-        raise XmigError(f"The population is 0{first_place(empty)}. Correct it, or drop that region.")
-    logs, shape = np.log(people, dtype=float), reports.sides[0].shape
+    people = like.copy(data=reports.cells(_by_region(population, what), like, what))
+    logs, shape = _logarithms(reports, people, what), reports.sides[0].shape
     return [np.broadcast_to(np.expand_dims(logs, axis), shape) for axis in (-2, -3)]
 
 
@@ -258,25 +314,26 @@ def _classes(quality: Classes | None, side: str, reports: Reports) -> Codes:
         codes = pd.factorize(quality.to_numpy().ravel())[0]
         coded = quality.copy(data=codes.reshape(quality.shape) + 1.0)
     elif isinstance(quality, pd.Series):
-        coded = _without_repeats(pd.Series(pd.factorize(quality)[0] + 1.0, quality.index), what)
+        coded = pd.Series(pd.factorize(quality)[0] + 1.0, quality.index).replace(0, np.nan)
     return np.nan_to_num(_for_some(_by_region(coded, what), reports, what)).astype(np.intp)
 
 
-def _without_repeats(codes: pd.Series, what: str) -> pd.Series:
-    """Keep one row for each label, since a long table repeats a class for every partner."""
-    groups = codes.where(codes > 0).groupby(level=list(range(codes.index.nlevels)), observed=True)
+def _without_repeats(values: pd.Series, what: str) -> pd.Series:
+    """Keep one row for each label, since a long table repeats a country's for every partner."""
+    levels = list(range(values.index.nlevels))
+    groups = values.groupby(level=levels if levels[1:] else 0, observed=True, sort=False)
     if len(mixed := (counts := groups.nunique()).index[counts > 1]):
         raise XmigError(
-            f"There is more than one class for {listed(mixed)} in {what}. Index the classes by "
-            "the country that reports, and by period too if they change."
+            f"There is more than one value for {listed(mixed)} in {what}. Index it by the country "
+            "that it describes, and by period too if it changes."
         )
-    return groups.max()
+    return groups.first()
 
 
 def _times(periods: pd.Index) -> Floats:
     """Return each period's place in time: its number, or else its rank."""
     ranks = np.argsort(time_order(periods))
-    return periods.to_numpy(float) if pd.api.types.is_numeric_dtype(periods) else ranks * 1.0
+    return np.asarray(periods if pd.api.types.is_numeric_dtype(periods) else ranks, np.float64)
 
 
 def given_variances(variances: GivenVariances | None, reports: Reports) -> Variances:
@@ -313,5 +370,8 @@ def _variance(name: str, values: Any, reports: Reports) -> Floats:
     kept = cells[..., :rows, :columns]
     if not np.array_equal(cells, np.broadcast_to(kept, cells.shape), equal_nan=True):
         wanted = "one number" if TERMS[name].side is None else "one number for each country"
-        raise XmigError(f"Expected {wanted} as {what}. Only the noise may differ by period.")
+        raise XmigError(
+            f"Expected {wanted} as {what}. Only the terms of receivers and senders may differ by "
+            "country, and only their noise by period."
+        )
     return kept

@@ -24,6 +24,9 @@ from xmig._estimate.harmonizing.terms import (
 MOST_ROUNDS = 100
 _ROUNDS_BEFORE_TRAITS = 3
 _SETTLED = 0.05  # The last move of any variance or mean, in standard errors.
+_FINEST = (
+    5  # However well a variance is known, a move of _SETTLED / _FINEST is too small to matter.
+)
 _POOLING = 4  # The degrees of freedom that a country's variance borrows from its class.
 _OUTLYING = 3  # Standard deviations, beyond which a report is given less weight.
 _LEAST = 1e-8  # A variance that stands for 0.
@@ -43,7 +46,9 @@ def learn(system: System, given: Variances) -> Learned:
     learners = {name: _Variance(term, given[name], system) for name, term in TERMS.items()}
     counts = _Counts(design)
     before = np.zeros(design.size)
-    for number in range(1, MOST_ROUNDS + 1):
+    number = 0
+    while True:
+        number += 1
         variances = {name: each.value.clip(_LEAST) for name, each in learners.items()}
         posterior = Posterior(design, variances, counts.logs, counts.errors + counts.excess)
         evidence = posterior.evidence()
@@ -51,14 +56,13 @@ def learn(system: System, given: Variances) -> Learned:
         moves.append((abs(posterior.mean - before) / posterior.covariance.diagonal() ** 0.5).max())
         settled = number > _ROUNDS_BEFORE_TRAITS + 1 and max(moves) < _SETTLED
         if settled or number == MOST_ROUNDS:
-            break
+            as_given = {name: np.where(v > _LEAST, v, 0.0) for name, v in variances.items()}
+            return Learned(posterior, as_given, settled)
         if number == _ROUNDS_BEFORE_TRAITS:
             design.set_traits(posterior.flows()[0])
         counts.update(evidence)
         before = posterior.mean
         del posterior  # Make room for the next.
-    reported = {name: np.where(own > _LEAST, own, 0.0) for name, own in variances.items()}
-    return Learned(posterior, reported, settled)
 
 
 class _Variance:
@@ -92,7 +96,7 @@ class _Variance:
         step = np.log(best[self.owner] / self.value.clip(_LEAST)) * self.free
         self.stride = np.where(step * self.last > 0, np.minimum(1.5 * self.stride, 8), 1)
         self.value, self.last = self.value * np.exp((self.stride * step).clip(-2, 2)), step
-        return float((np.abs(step) * np.sqrt((freedom[self.owner] + 1) / 2)).max())
+        return float((np.abs(step) * np.sqrt((freedom[self.owner] + 1) / 2).clip(0, _FINEST)).max())
 
 
 def _classes(term: Term, system: System) -> Codes:

@@ -38,7 +38,8 @@ _LOADINGS = np.array(
     ]
 )
 _VAGUE = {"level": 1e4, "covariates": 10.0, "sides": 4.0}  # Prior variances that are not learned.
-_AFFINITIES = 4
+_NOISES = [name for name, term in TERMS.items() if term.block == "report"]
+_AFFINITIES = 4  # Either trait of the origin, times either trait of the destination.
 _BATCH_CELLS = 2**20
 
 
@@ -141,7 +142,7 @@ def _bias_columns(system: System) -> Floats:
     columns = [side == each for each in (RECEIVER, SENDER)]
     for own in columns[:2]:
         columns += [own & (system.classes == c) for c in np.unique(system.classes[own]) if c]
-    return np.stack(columns, axis=-1) * 1.0 * ~system.exact[:, :, None, None]
+    return np.where(system.exact[:, :, None, None], 0.0, np.stack(columns, axis=-1))
 
 
 class Evidence(NamedTuple):
@@ -167,8 +168,8 @@ class Posterior:
         vague = np.diag([_VAGUE.get(kind, 0.0) for kind in design.kinds])
         used = design.used[:, :, None] & design.used[:, None]
         self.priors = {
-            "common": (design.common[None], np.linalg.inv(self._covariance("common") + vague)),
-            "country": (design.place, np.linalg.inv(self._covariance("country")) * used),
+            "common": (design.common[None], _precision(self._covariance("common") + vague)),
+            "country": (design.place, _precision(self._covariance("country")) * used),
         }
         self.mean, self.covariance = self._solve()
 
@@ -183,10 +184,12 @@ class Posterior:
         known, identity = self.design.known[pairs], np.eye(self.design.block)
         both = known[:, :, None] & known[:, None]
         covariance = self._covariance("pair", pairs) + self.errors[pairs, None] * identity
-        return np.linalg.inv(np.where(both, covariance, identity)) * both
+        return np.where(both, np.linalg.inv(np.where(both, covariance, identity)), 0.0)
 
     def _cells(self, places: Codes) -> Codes:
-        return places[:, :, None] * self.design.size + places[:, None]
+        """Return the flat positions, in the shared matrix, of the square at each row of places."""
+        cells: Codes = places[:, :, None] * self.design.size + places[:, None]
+        return cells
 
     def _solve(self) -> tuple[Floats, Floats]:
         design = self.design
@@ -211,7 +214,7 @@ class Posterior:
             squares = np.stack([scores[:, :, None] * scores[:, None], expected])
             sums = np.tensordot(patterns, squares, ([1, 2], [2, 3]))
             for (name, whose, _), own in zip(self.patterns[block], sums, strict=True):
-                np.add.at(moments[name], (slice(None), whose[which], 0), own)
+                np.add.at(moments[name][:, :, 0].T, whose[which], own.T)
 
         for block, (places, prior) in self.priors.items():
             left = prior @ self.covariance.take(self._cells(places)) @ prior
@@ -224,10 +227,10 @@ class Posterior:
             expected = weights - weighted @ self.covariance.take(self._cells(places)) @ weighted.mT
             precisions[pairs] = expected.diagonal(axis1=1, axis2=2)
             add("pair", pairs, scores[pairs], expected)
-        squares = np.stack([scores**2, precisions]).reshape(2, -1, 4, design.periods)
+        squares = np.stack([scores**2, precisions], axis=1).reshape(-1, 2, 4, design.periods)
         for slot, side in enumerate(_SIDE):
-            whose = (slice(None), design.reporter[:, slot])
-            np.add.at(moments[_NOISES[side]], whose, squares[:, :, slot])
+            by_country = moments[_NOISES[side]].swapaxes(0, 1)
+            np.add.at(by_country, design.reporter[:, slot], squares[:, :, slot])
         spread = 1 / np.where(design.known, precisions, 1.0).clip(1e-12)
         return Evidence(moments, self.logs - scores * spread, spread)
 
@@ -277,11 +280,14 @@ class Posterior:
         return own + design.of_biases @ self.mean[-design.of_biases.shape[-1] :]
 
 
-_NOISES = [name for name, term in TERMS.items() if term.block == "report"]
-
-
 def _times(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def _precision(covariances: Floats) -> Floats:
+    """Invert by the Cholesky factor, which stays accurate where some variances are nearly 0."""
+    root = np.linalg.inv(np.linalg.cholesky(covariances))
+    return root.mT @ root
 
 
 def _inverted(matrix: Floats) -> Floats:

@@ -111,4 +111,4 @@ def covariance_in_time(course: Course, times: Floats) -> Floats:
         return np.ones((count, count))
     centring = np.eye(count) - 1 / count
     walk: Floats = -centring @ np.abs(times[:, None] - times) @ centring
-    return walk / walk.diagonal().mean()
+    return walk / float(walk.diagonal().mean())
