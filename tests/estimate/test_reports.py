@@ -40,6 +40,7 @@ def test_reports_that_do_not_match_are_refused():
         xmig.combine_reports(RECEIVER, SENDER, prefer="reciever")
 
 
+@pytest.mark.filterwarnings("ignore:The totals are far out of line")
 def test_reports_are_scaled_to_a_whole_total_or_to_their_part_of_it():
     reports = od([[0, 1, 1], [1, 0, 3], [nan, 0, 0]])
     totals = [xr.full_like(reports.sum(dim), 10) for dim in reports.dims]

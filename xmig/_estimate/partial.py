@@ -1,10 +1,12 @@
 """Filling a table of which only some cells are known."""
 
+from contextlib import suppress
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
+from xmig._core.cautions import holding_cautions
 from xmig._core.checked import first_cell, in_memory, spread_over, within
 from xmig._core.covariates import Covariates, named_covariates
 from xmig._core.errors import LabelError, XmigError
@@ -15,7 +17,7 @@ from xmig._core.storage import check_cells, fresh
 from xmig._core.units import check_units
 from xmig._describe import fit_loglinear, migrants
 from xmig._estimate.least_squares import least_squares
-from xmig._estimate.levels import require_level
+from xmig._estimate.levels import doubt_totals, require_level
 from xmig._fitting import Margins, Reconcile, as_margins, fit_offset, refit
 
 _METHODS = ("hold", "ratios")
@@ -142,6 +144,11 @@ def fit_partial(
     reconcile, tol, max_iter
         As in :func:`fit_offset`.
 
+    Warns
+    -----
+    XmigWarning
+        If the totals are over 1.5 times what the known cells bear out, or under two thirds of it.
+
     References
     ----------
     Raymer (2004), sections 3.2.2 and 4.
@@ -168,9 +175,15 @@ def fit_partial(
     totals, unknown = _totals(margins, table), table.isnull()
     options: dict[str, Any] = {"reconcile": reconcile, "tol": tol, "max_iter": max_iter}
     guess = xr.DataArray(1.0) if ratios is None else _given_ratios(ratios, unknown)
+    expected: xr.DataArray | None
     observed = table  # Held cells need no ratios, unless the regression does.
     if method == "ratios" or covariates is not None:
-        observed = _ratios(table, expected_flows(table, totals, **options))
+        expected = expected_flows(table, totals, **options)
+        observed = _ratios(table, expected)
+    else:
+        expected = _expected_if_any(table, totals, options)
+    if expected is not None:
+        doubt_totals(migrants(table), migrants(expected), totals)
     if covariates is not None:
         guess = _regression(observed, covariates, unknown)["predicted"]
     held = table if method == "hold" else _stayers(table)
@@ -203,6 +216,15 @@ def expected_flows(
     check_units([(table, "the known cells"), *((total, "the margins") for total in totals)])
     offset, held = fresh(offset), _stayers(table)
     return fit_offset(offset, totals, fixed=held, reconcile=reconcile, tol=tol, max_iter=max_iter)
+
+
+def _expected_if_any(
+    table: xr.DataArray, totals: list[xr.DataArray], options: dict[str, Any]
+) -> xr.DataArray | None:
+    """Return the expected flows for a check alone, leaving faults to the fit that follows."""
+    with holding_cautions(), suppress(XmigError):
+        return expected_flows(table, totals, **options)
+    return None
 
 
 def _stayers(table: xr.DataArray) -> xr.DataArray | None:

@@ -12,6 +12,8 @@ from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal, require_dims
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._core.storage import fresh
 from xmig._core.units import check_units
+from xmig._describe import migrants
+from xmig._estimate.levels import doubt_totals
 from xmig._estimate.partial import expected_flows, known_cells
 from xmig._fitting import Margins, Reconcile, as_margins
 
@@ -142,6 +144,12 @@ def scale_reports(
     reconcile, tol, max_iter
         As in :func:`fit_offset`.
 
+    Warns
+    -----
+    XmigWarning
+        If the totals as a whole are over 1.5 times what the reports bear out, or under two thirds
+        of it. They may then count other moves, such as those to and from the rest of the world.
+
     References
     ----------
     Raymer (2004), section 4 and Table 8.
@@ -164,6 +172,7 @@ def scale_reports(
     target = expected.where(moves & table.notnull() if leave_room else moves).sum(across)
     reported = table.where(moves).sum(across)
     scalable = (reported > 0) & _has_total(totals, table, by, across)
+    doubt_totals(migrants(table), migrants(expected), totals)
     factor = (target / reported.where(scalable)).fillna(1.0)
     units = expected.attrs.get("units", flows.attrs.get("units"))
     return fresh(table * factor.where(moves, 1.0), units=units).rename(flows.name)
