@@ -209,7 +209,8 @@ def _bars(ax: Axes, x: Floats, y: Floats, ends: list[list[Floats]]) -> list[Any]
     """Draw the first table's intervals across, and the second's upright."""
     dots = _dot_style(len(x))
     style = {"color": COLOURS[0], "alpha": dots["alpha"] / 2, "linewidth": 0.8, "zorder": 1.5}
-    ways = zip((ax.hlines, ax.vlines), (y, x), ends, strict=True)
+    draws: list[Any] = [ax.hlines, ax.vlines]
+    ways = zip(draws, (y, x), ends, strict=True)
     return [draw(at, *own, rasterized=dots["rasterized"], **style) for draw, at, own in ways if own]
 
 
