@@ -15,7 +15,9 @@ from xmig._cli.messages import offered, offering
 from xmig._cli.progress import working
 from xmig._cli.recoding import RECODING, crosswalk_for, recoded
 from xmig._cli.remedies import for_reading
+from xmig._core.cautions import holding_cautions
 from xmig._core.errors import ReadError, XmigError
+from xmig._core.intervals import FLOWS, LOWER, UPPER
 from xmig._core.labels import PAIR, REGION, require_dims
 from xmig._core.periods import PERIOD
 from xmig._fitting import COUNTS, who_is_counted
@@ -71,6 +73,18 @@ class Source:
             return self.flows()
         totals = self.margin()
         return self.flows() if set(PAIR) <= set(totals.dims) else totals
+
+    def with_bounds(self, table: xr.DataArray) -> xr.DataArray | xr.Dataset:
+        """Add the file's lower and upper bounds to the table read from it, if it has both."""
+        if not set(PAIR) <= set(table.dims) or {"value", "sum", "recode"} & set(self.words):
+            return table  # Bounds do not add up, and may not be those of a chosen column.
+        if self.seen.format == "NetCDF" or {LOWER, UPPER} <= set(self.seen.ignored):
+            with holding_cautions(), suppress(XmigError):
+                ends = {
+                    n: replace(self, own=self.own | {"value": [n]}).flows() for n in (LOWER, UPPER)
+                }
+                return xr.Dataset({FLOWS: table, **ends})
+        return table
 
     def schedules(self) -> xr.Dataset:
         """Reopen fitted schedules, or those of them that are selected."""

@@ -120,10 +120,12 @@ def age_profiles(
         table, files = flows.table(), estimate or []
         names = [each.path.stem for each in files]
         names = names if len(set(names)) == len(names) else list(map(str, files))
-        estimates = {name: each.table() for name, each in zip(names, files, strict=True)}
+        estimates = {
+            name: each.with_bounds(each.table()) for name, each in zip(names, files, strict=True)
+        }
         chosen = _count_or_labels(pairs, [_pair(word, table) for word in pair or ()], "pairs")
         chosen |= {"by": by, "label": label, "sharey": sharey, "title": title}
-        save(xmig.plot.age_profiles(table, estimates or None, **chosen))
+        save(xmig.plot.age_profiles(flows.with_bounds(table), estimates or None, **chosen))
 
 
 def _pair(word: str, table: xr.DataArray) -> str | tuple[str, str]:
@@ -166,7 +168,7 @@ def compare(
     """Draw estimated against observed, and name the worst."""
     warn_if_one_sided(observed, estimate)
     with _saving(output, dpi) as save:
-        truth, fitted = observed.flows(), estimate.flows()
+        truth, fitted = observed.flows(), estimate.with_bounds(estimate.flows())
         save(xmig.plot.compare(truth, fitted, worst=worst, scale=scale, labels=labels, title=title))
 
 
