@@ -125,6 +125,17 @@ CALLS = {
     "goodness_of_fit": lambda t: [
         xmig.goodness_of_fit(t.now, t.past, dim) for dim in (None, "age")
     ],
+    "harmonize_reports": lambda t: xmig.harmonize_reports(
+        t.history.sum("age"),
+        (t.history**0.9).sum("age"),
+        benchmark=t.region,
+        population=t.out,
+        distance=t.distance,
+        sender_quality=t.out > t.out.mean(),
+        ages=t.now.sum("origin"),
+        draws=2,
+        seed=0,
+    ),
     "indices": lambda t: [
         xmig.indices(t.now, population=t.people, distance=t.distance),
         xmig.indices(t.history, by_region=True),
@@ -151,7 +162,7 @@ CALLS = {
         xmig.residual_net_migration(t.old, t.new, survival=0.9),
     ],
     "rogers_castro": lambda t: xmig.rogers_castro(t.people, "fundamental", a2=t.out, width=5),
-    "scale_reports": lambda t: xmig.scale_reports(t.old, xmig.margins(t.moves, "O, D")),
+    "scale_reports": lambda t: xmig.scale_reports(2 * t.old, xmig.margins(t.moves, "O, D")),
     "schedule_measures": lambda t: xmig.schedule_measures(
         xmig.model_schedule() | {"mu2": 20 + t.distance.sum("destination")}
     ),

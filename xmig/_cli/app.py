@@ -10,6 +10,7 @@ from xmig._cli.remedies import NEVER_SPARSE
 from xmig._cli.subcommands import describe, files, history, plots, regions, stocks
 from xmig._cli.subcommands.demo import demo
 from xmig._cli.subcommands.fit import fit
+from xmig._cli.subcommands.harmonize import harmonize
 from xmig._cli.subcommands.schedule import schedule
 from xmig._version import __version__
 
@@ -47,6 +48,7 @@ add_command(app, demo, without=list(FILE_OPTIONS))
 add_command(app, files.info, without=_FOR_TOTALS_TOO)
 add_command(app, files.convert, without=_FOR_TOTALS_TOO)
 add_command(app, fit, without=[], renamed={"dim": "--along", ".reindex()": "--absent"})
+add_command(app, harmonize, without=_FOR_TOTALS_TOO, renamed=NEVER_SPARSE)
 add_command(app, regions.recode, without=[*_FOR_TOTALS_TOO, "recode"])
 add_command(app, regions.summary)
 add_command(app, regions.top, renamed={"origin": "--from", "destination": "--to"})

@@ -1,11 +1,12 @@
 """Estimating flows from one table, or from none: the papers' methods and the gravity model.
 
-Each module is a method, but for three that they share: ``least_squares`` and ``poisson`` are the
-regressions, and ``levels`` checks that margins set a table's level.
+Each module is a method, as is the folder ``harmonizing``, but for three that they share:
+``least_squares`` and ``poisson`` are the regressions, and ``levels`` checks the margins' level.
 """
 
 from xmig._estimate.gravity import fit_gravity, gravity_pattern
 from xmig._estimate.gross_flows import estimate_gross_flows
+from xmig._estimate.harmonizing import harmonize_reports
 from xmig._estimate.infants import estimate_from_infants
 from xmig._estimate.judgement import adjust
 from xmig._estimate.partial import fit_partial, interaction_ratios, regress_ratios
@@ -22,6 +23,7 @@ __all__ = [
     "fit_partial",
     "fit_reference_region",
     "gravity_pattern",
+    "harmonize_reports",
     "interaction_ratios",
     "regress_ratios",
     "scale_reports",
