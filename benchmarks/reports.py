@@ -6,8 +6,8 @@ Run ``python -m benchmarks.reports``, with XMIG_TEST_DATA naming the folder of r
 
 import argparse
 import os
+import sys
 import time
-import tracemalloc
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
@@ -217,21 +217,21 @@ def show_made_up(worlds, seeds):
 
 
 def show_cost(folder):
+    import resource
+
     def row(name, received, sent, known):
         start = time.perf_counter()
         _quietly(received, sent, **known)
         seconds = time.perf_counter() - start
-        tracemalloc.start()
-        _quietly(received, sent, **known)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return name, f"{seconds:.1f}", f"{peak / 1e6:,.0f}"
+        # The cases grow, so the peak of the process is that of the latest.
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        return name, f"{seconds:.1f}", f"{peak / (1e9 if sys.platform == 'darwin' else 1e6):.1f}"
 
     receiver, sender, known = read_europe(folder)
     cases = {"Europe: 27 x 10": (receiver, sender, known | {"benchmark": BENCHMARKS})}
     for name, share in {"a quarter report": 0.25, "all report": 1}.items():
         cases[f"200 x 10, {name}"] = World(200, 10, 20, share).make()[1:]
-    header = ["Countries x periods", "Seconds", "Peak of arrays, MB"]
+    header = ["Countries x periods", "Seconds", "Peak memory, GB"]
     show("Cost", header, (row(name, *case) for name, case in cases.items()))
 
 
