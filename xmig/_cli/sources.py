@@ -20,6 +20,7 @@ from xmig._core.errors import ReadError, XmigError
 from xmig._core.intervals import FLOWS, LOWER, UPPER
 from xmig._core.labels import PAIR, REGION, require_dims
 from xmig._core.periods import PERIOD
+from xmig._core.units import doubt_sum
 from xmig._fitting import COUNTS, who_is_counted
 from xmig._io.options import UNSAID, Chunks, Options, Recognised
 from xmig._io.pipeline import recognise
@@ -139,6 +140,7 @@ class Source:
             table = table.assign_coords({PERIOD: given["period"]})
         if "sum" in given:
             require_dims(table, given["sum"], str(self.path))
+            doubt_sum(table, given["sum"])
             totals = table.sum(set(given["sum"]), skipna=False, keep_attrs=True)
             counts = None if set(PAIR) <= set(totals.dims) else who_is_counted(table, totals)
             table = totals.assign_attrs({COUNTS: counts} if counts else {})
