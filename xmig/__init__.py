@@ -35,7 +35,7 @@ from xmig._estimate import (
     regress_ratios,
     scale_reports,
 )
-from xmig._fitting import band_ages, fit_offset, ipf, margins, to_integers
+from xmig._fitting import band_ages, fit_offset, fit_survey, ipf, margins, to_integers
 from xmig._history import backtest, learn_offset, simulate
 from xmig._io import from_frame, load, read_flows, read_margin, write
 from xmig._runtime.threads import get_threads, set_threads
@@ -76,6 +76,7 @@ __all__ = [
     "fit_partial",
     "fit_reference_region",
     "fit_schedule",
+    "fit_survey",
     "from_components",
     "from_frame",
     "get_threads",

@@ -20,7 +20,7 @@ from xmig._engine.margin import (
 )
 from xmig._engine.rescue.verdict import Conflict, Shortfall, Solved, rescue
 from xmig._engine.sweep.dense import sweep_dense
-from xmig._engine.sweep.launch import PATIENCE, Stack, run
+from xmig._engine.sweep.launch import PATIENCE, Stack, read_only, run
 from xmig._engine.sweep.layout import Packing, in_turn, lay_out_cells
 from xmig._engine.sweep.step_codes import BEGIN
 from xmig._runtime.memory import exceeds_memory
@@ -131,7 +131,7 @@ def fit_sparse(offset: Cells, task: Task) -> Fit:
     packing = Packing(in_turn(task.margins, skip=[]), (*task.batch, *inner), count)
     totals = packing.pack([margin.totals for margin in task.margins])
     fit = Fit(np.zeros(len(offset.values)), packing, np.ones_like(totals), *np.zeros((2, count)))
-    for problem, own in enumerate(_members(offset, task, count)):
+    for problem, own in enumerate(members(offset, task.shape, task.batch)):
         if problem in task.skip:
             continue
         cells, place = offset.select(own), task.place(problem)
@@ -145,11 +145,12 @@ def fit_sparse(offset: Cells, task: Task) -> Fit:
     return fit
 
 
-def _members(offset: Cells, task: Task, count: int) -> list[Any]:
+def members(offset: Cells, shape: Sequence[int], batch: Axes) -> list[Any]:
     """Return which cells belong to each problem."""
+    count = math.prod(shape[axis] for axis in batch)
     if count == 1:
         return [slice(None)]
-    problems = cell_index(task.shape, task.batch, {}, offset.at)
+    problems = cell_index(shape, batch, {}, offset.at)
     order = np.argsort(problems, kind="stable")
     return np.split(order, np.bincount(problems, minlength=count).cumsum()[:-1])
 
@@ -157,8 +158,7 @@ def _members(offset: Cells, task: Task, count: int) -> list[Any]:
 def _sweep_cells(fit: Fit, problem: int, cells: Cells, totals: Floats, task: Task) -> Floats:
     place, own = task.place(problem), slice(problem, problem + 1)
     layout, _ = lay_out_cells(cells.at, [margin.within(place) for margin in task.margins])
-    source, result = np.ascontiguousarray(cells.values, float).view(), np.empty((1, layout.width))
-    source.flags.writeable = False
+    source, result = read_only(cells.values), np.empty((1, layout.width))
     rows = (np.zeros(1, np.intp), totals[own], fit.factors[own], result, np.zeros((1, 2)))
     run(Stack(source, layout, (task.tol, task.max_iter, PATIENCE), *rows), BEGIN)
     fit.iterations[problem], fit.misses[problem] = rows[-1][0] if layout.width else (0, np.inf)

@@ -3,7 +3,7 @@
 ``offset`` is the entry. ``posing`` makes a ``problem``, and ``solve`` (or ``lazy``) has it pass the
 ``checks`` and calls the engine, with the cells of a ``sparse_offset`` as a list. ``results`` labels
 the solution, whose ``factors`` are kept in range. ``sums``, ``bands`` and ``integers``, with the
-margins that are ``kept``, are public helpers.
+margins that are ``kept``, are public helpers. ``survey`` fits totals that have sampling errors.
 """
 
 from xmig._fitting.bands import band_ages
@@ -17,5 +17,9 @@ from xmig._fitting.posing.given import as_margins as as_margins
 from xmig._fitting.problem import COUNTS as COUNTS
 from xmig._fitting.problem import KINDS_OF_PERSON as KINDS_OF_PERSON
 from xmig._fitting.sums import margins
+from xmig._fitting.survey.errors import Errors as Errors
+from xmig._fitting.survey.checks import Drift as Drift
+from xmig._fitting.survey.fit import SurveyFit as SurveyFit
+from xmig._fitting.survey.fit import fit_survey
 
-__all__ = ["band_ages", "fit_offset", "ipf", "margins", "to_integers"]
+__all__ = ["band_ages", "fit_offset", "fit_survey", "ipf", "margins", "to_integers"]

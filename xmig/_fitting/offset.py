@@ -89,7 +89,7 @@ def fit_offset(
     >>> round(fit.sel(origin="Northeast", destination="South").item())
     1614
     """
-    options = _options(reconcile, tol, max_iter, "raise", report=False)
+    options = options_for(reconcile, tol, max_iter, "raise", report=False)
     posed = _checked(pose(offset, margins, one_way, fixed, net), fixed)
     return labelled_flows(posed, _solve(posed.problem, options).table)
 
@@ -134,7 +134,7 @@ def ipf(
     >>> report["converged"].values
     array([ True,  True,  True])
     """
-    options = _options(reconcile, tol, max_iter, on_failure, report=True)
+    options = options_for(reconcile, tol, max_iter, on_failure, report=True)
     posed = _checked(pose(offset, margins, one_way, fixed, net), fixed)
     return labelled_report(posed, _solve(posed.problem, options), options)
 
@@ -149,7 +149,7 @@ def refit(
     max_iter: int = 10_000,
 ) -> xr.DataArray:
     """Fit as :func:`fit_offset` does, for a step of a method whose input has had its warnings."""
-    options = _options(reconcile, tol, max_iter, "raise", report=False)._replace(watchful=False)
+    options = options_for(reconcile, tol, max_iter, "raise", report=False)._replace(watchful=False)
     posed = pose(offset, margins, {}, fixed, None)
     return labelled_flows(posed, _solve(posed.problem, options).table)
 
@@ -160,9 +160,10 @@ def _checked(posed: Posed, fixed: xr.DataArray | pd.Series | None) -> Posed:
     return posed
 
 
-def _options(
+def options_for(
     reconcile: Reconcile, tol: float, max_iter: int, on_failure: str, *, report: bool
 ) -> Options:
+    """Check the options of a fit."""
     if reconcile not in (None, "first", "mean"):
         raise XmigError(f"reconcile is {reconcile!r}. Use None, 'first' or 'mean'.")
     if on_failure not in ("raise", "mask"):

@@ -14,7 +14,7 @@ _net_scale = inner_kernel(net_scale)
 
 
 @inner_kernel
-def _times(cells: Floats, layout: Layout, leg: int, first: int, values: Floats) -> None:
+def times_by(cells: Floats, layout: Layout, leg: int, first: int, values: Floats) -> None:
     """Multiply core cells by a value for each of their totals, numbered from ``first``."""
     index = layout.core_cell[leg]
     if layout.consecutive[leg]:
@@ -32,7 +32,7 @@ def times_factors(cells: Floats, layout: Layout, factors: Floats, skip: int) -> 
     """Multiply core cells by the factors of every margin after the first ``skip``."""
     n_plain = len(layout.core_cell) - 2 * layout.has_net
     for leg in range(skip, n_plain):
-        _times(cells, layout, leg, 0, factors)
+        times_by(cells, layout, leg, 0, factors)
     if layout.has_net:
         arrives, leaves = layout.core_cell[n_plain], layout.core_cell[n_plain + 1]
         for c in range(len(cells)):
@@ -40,7 +40,7 @@ def times_factors(cells: Floats, layout: Layout, factors: Floats, skip: int) -> 
 
 
 @inner_kernel
-def _sum_by(cells: Floats, layout: Layout, leg: int, first: int, sums: Floats) -> None:
+def sum_by(cells: Floats, layout: Layout, leg: int, first: int, sums: Floats) -> None:
     """Sum core cells by their totals, numbered from ``first``."""
     index = layout.core_cell[leg]
     clear(sums)
@@ -103,7 +103,7 @@ def _rescale_net(
 
 
 @inner_kernel
-def _gather(work: Work) -> float:
+def gather(work: Work) -> float:
     """Add up the blocks' cores, always in the same order, and return their largest tally."""
     largest, core = work.tallies[0, 0], work.cores[0]
     for c in range(len(core)):
@@ -121,7 +121,7 @@ def sweep_core(layout: Layout, totals: Floats, factors: Floats, work: Work) -> t
 
     Returns a bound on the miss of any total, and the first margin's part of the dual objective.
     """
-    change, objective, cells = _gather(work), 0.0, work.cells
+    change, objective, cells = gather(work), 0.0, work.cells
     for block in range(len(work.cores)):
         objective += work.tallies[block, 1]
     n_local, n_plain = len(layout.kinds), len(layout.core_cell) - 2 * layout.has_net
@@ -134,7 +134,7 @@ def sweep_core(layout: Layout, totals: Floats, factors: Floats, work: Work) -> t
         start, stop = layout.starts[n_local + leg], layout.starts[n_local + leg + 1]
         own = factors[start:stop]
         sums, ratios = work.sums[0][: len(own)], work.sums[1][: len(own)]
-        _sum_by(cells, layout, leg, start, sums)
+        sum_by(cells, layout, leg, start, sums)
         for i in range(len(own)):  # The cells hold every factor but the first margin's.
             ratios[i] = 1 / own[i] if (n_local + leg > 0) & (own[i] > 0) else 1.0
             sums[i] *= ratios[i]
@@ -143,7 +143,7 @@ def sweep_core(layout: Layout, totals: Floats, factors: Floats, work: Work) -> t
         if leg + 1 < len(layout.core_cell):
             for i in range(len(own)):
                 ratios[i] *= own[i]
-            _times(cells, layout, leg, start, ratios)
+            times_by(cells, layout, leg, start, ratios)
     if layout.has_net:
         start = layout.starts[-2]
         miss, floor = _net_miss(cells, layout, totals, work.sums)
@@ -159,11 +159,11 @@ def sweep_core(layout: Layout, totals: Floats, factors: Floats, work: Work) -> t
 @inner_kernel
 def measure_core(layout: Layout, totals: Floats, work: Work) -> float:
     """Return the largest miss of any total by the table that has just been built."""
-    miss, n_local = _gather(work), len(layout.kinds)
+    miss, n_local = gather(work), len(layout.kinds)
     for leg in range(len(layout.core_cell) - 2 * layout.has_net):
         start, stop = layout.starts[n_local + leg], layout.starts[n_local + leg + 1]
         sums = work.sums[0][: stop - start]
-        _sum_by(work.cells, layout, leg, start, sums)
+        sum_by(work.cells, layout, leg, start, sums)
         miss = max(miss, largest_miss(sums, totals[start:]))
     if layout.has_net:
         miss = max(miss, _net_miss(work.cells, layout, totals, work.sums)[0])

@@ -50,6 +50,28 @@ def sweep_dense(
     limits: tuple[float, int, int],
 ) -> Swept:
     """Fit every problem of a table by sweeps, with the ``closed`` cells taken as zero."""
+    stack, swept, summed = stack_dense(offset, margins, batch, closed, limits)
+    if summed is not None:
+        small, packing = stack_unbuilt(summed, margins, batch, limits)
+        run(small, BEGIN, until=FINISH)
+        stack.factors[:] = swept.packing.pack(packing.unpack(small.factors, margins))
+        stack.outcomes[:] = small.outcomes
+    run(stack, BEGIN if summed is None else FINISH)
+    return swept
+
+
+def stack_dense(
+    offset: NDArray[Any],
+    margins: Sequence[Margin],
+    batch: Axes,
+    closed: Cells | None,
+    limits: tuple[float, int, int],
+) -> tuple[Stack, Swept, Floats | None]:
+    """Place a table for the kernels.
+
+    Returns its problems, the arrays that they will fill, and the table summed over the axes that no
+    margin tells apart, if the factors are better found on that.
+    """
     free = _free_axes(offset.shape, margins)
     plan = _plan_for(offset, margins, batch, closed is not None, 0 if free else 12)
     order, problems = plan.walk.order, plan.packing.problems
@@ -59,22 +81,17 @@ def sweep_dense(
     if closed is not None:
         source[closed.at] = 0
     stack = _stack(source, plan, margins, limits, result.reshape(problems, -1))
-    if free:
-        factors, stack.outcomes[:] = _solve(_sum_out(source, free), margins, batch, limits)
-        stack.factors[:] = plan.packing.pack(factors)
-    run(stack, FINISH if free else BEGIN)
-    return Swept(table, plan.packing, stack.factors, stack.outcomes)
+    swept = Swept(table, plan.packing, stack.factors, stack.outcomes)
+    return stack, swept, _sum_out(source, free) if free else None
 
 
-def _solve(
+def stack_unbuilt(
     offset: Floats, margins: Sequence[Margin], batch: Axes, limits: tuple[float, int, int]
-) -> tuple[list[Floats], Floats]:
-    """Return the factors and the outcomes, without building a table."""
+) -> tuple[Stack, Packing]:
+    """Place a table of which only the factors are wanted."""
     plan = _plan_for(offset, margins, batch, False, 12)
     no_result = np.empty((plan.packing.problems, 0))
-    stack = _stack(_place(offset, plan, None), plan, margins, limits, no_result)
-    run(stack, BEGIN, until=FINISH)
-    return plan.packing.unpack(stack.factors, margins), stack.outcomes
+    return _stack(_place(offset, plan, None), plan, margins, limits, no_result), plan.packing
 
 
 def _free_axes(shape: Sequence[int], margins: Sequence[Margin]) -> Axes:

@@ -3,7 +3,9 @@
 import time
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from xmig._engine.margin import Floats, Ints
 from xmig._engine.sweep.layout import Layout, Work, scratch_for, work_for
@@ -21,6 +23,18 @@ def _kernel() -> Callable[..., int]:
     from xmig._engine.sweep.main_kernel import take_steps
 
     return take_steps
+
+
+class Runnable(Protocol):
+    """What :func:`run` needs of some problems. :class:`Stack` explains each."""
+
+    @property
+    def layout(self) -> Layout: ...
+    @property
+    def problem_at(self) -> Ints: ...
+    def part(self, first: int, count: int = 1) -> "Runnable": ...
+    def work(self) -> Work: ...
+    def take_steps(self, work: Work, scratch: Floats, first: int, until: int = END) -> int: ...
 
 
 class Stack(NamedTuple):
@@ -42,6 +56,10 @@ class Stack(NamedTuple):
         """Return some of the problems."""
         return Stack._make([*self[:3], *[rows[first : first + count] for rows in self[3:]]])
 
+    def work(self) -> Work:
+        """Allocate what one problem at a time needs."""
+        return work_for(self.layout)
+
     def take_steps(self, work: Work, scratch: Floats, first: int, until: int = END) -> int:
         """Take every problem from one step up to another, and return the step reached."""
         problems = (self.source, self.problem_at, self.layout, self.totals, self.factors)
@@ -49,7 +67,14 @@ class Stack(NamedTuple):
         return _kernel()(*problems, work, scratch, *outputs, self.limits, first, until)
 
 
-def run(stack: Stack, first: int, until: int = END) -> None:
+def read_only(values: Floats) -> Floats:
+    """Return a list of cells as a source: one type of array, so that the kernels compile once."""
+    source = np.ascontiguousarray(values, float).view()
+    source.flags.writeable = False
+    return source
+
+
+def run(stack: Runnable, first: int, until: int = END) -> None:
     """Take every problem from one step up to another.
 
     Small problems run whole inside the kernel. Large ones come back to Python after each sweep,
@@ -60,7 +85,7 @@ def run(stack: Stack, first: int, until: int = END) -> None:
     per_task = max(1, _LARGE // max(cells, 64))
 
     def small(b: int) -> None:
-        stack.part(b, per_task).take_steps(work_for(layout), scratch_for(layout), first, until)
+        stack.part(b, per_task).take_steps(stack.work(), scratch_for(layout), first, until)
 
     def large(b: int) -> None:
         _run_large(stack.part(b), first, until)
@@ -75,8 +100,8 @@ def run(stack: Stack, first: int, until: int = END) -> None:
         large(b)
 
 
-def _run_large(one: Stack, step: int, until: int) -> None:
-    work, scratch = work_for(one.layout), scratch_for(one.layout)
+def _run_large(one: Runnable, step: int, until: int) -> None:
+    work, scratch = one.work(), scratch_for(one.layout)
 
     def assist() -> None:
         own = scratch_for(one.layout)

@@ -199,11 +199,11 @@ def _blocks(slabs: int, slab_cells: int, core_cells: int) -> Ints:
     return np.arange(count + 1) * slabs // count
 
 
-def work_for(layout: Layout) -> Work:
-    """Allocate the scratch arrays of a solver."""
+def work_for(layout: Layout, extra: int = 0) -> Work:
+    """Allocate the scratch arrays of a solver, which mixes so many factors beside the margins'."""
     starts = layout.starts.tolist()
     blocks, core = len(layout.blocks) - 1, layout.core_cell.shape[1]
-    mixed = starts[-1] - starts[0 if layout.has_net and len(starts) == 2 else 1]
+    mixed = starts[-1] - starts[0 if layout.has_net and len(starts) == 2 else 1] + extra
     return Work(
         cores=np.empty((blocks, core)),
         tallies=np.empty((blocks, 2)),

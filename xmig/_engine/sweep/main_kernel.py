@@ -1,11 +1,13 @@
 """The solver: the one kernel that Python calls, so that LLVM optimises everything only once."""
 
 import math
+from typing import Any
 
 from xmig._engine.margin import Floats, Ints
 from xmig._engine.sweep.anderson import BEST, BEST_AT, MIXED, SWEEPS, mix, start_mixing
 from xmig._engine.sweep.core_kernels import measure_core, sweep_core, times_factors
 from xmig._engine.sweep.layout import Layout, Work
+from xmig._engine.sweep.sharing import shared_pass
 from xmig._engine.sweep.slab_kernels import build_block, sweep_block
 from xmig._engine.sweep.step_codes import (
     ADVANCE,
@@ -18,48 +20,19 @@ from xmig._engine.sweep.step_codes import (
     SPREAD,
     SWEEP,
 )
-from xmig._runtime.intrinsics import count_up, peek, swap
 from xmig._runtime.jit import inner_kernel, kernel
-
-# How often a helper looks for a block, for about a millisecond, before it goes back to Python.
-_LOOKS = 2_000_000
 
 
 @inner_kernel
-def _pass_over(
-    source: Floats,
-    layout: Layout,
-    totals: Floats,
-    factors: Floats,
-    work: Work,
-    scratch: Floats,
-    result: Floats,
-    step: int,
-) -> None:
-    """Make a pass over the table to SWEEP or BUILD it, or HELP the thread that makes them.
+def _on_block(step: int, block: int, arguments: Any) -> None:
+    source, layout, totals, factors, work, scratch, result = arguments
+    if step == BUILD:
+        build_block(source, layout, totals, factors, work, scratch, block, result)
+    else:
+        sweep_block(source, layout, totals, factors, work, scratch, block)
 
-    Waking a thread takes as long as a pass over a million cells, so helpers wait here between
-    passes, and threads take blocks from a shared counter. The thread that leads never waits for a
-    helper, except to finish a block that it has taken.
-    """
-    taken, done, posted, count = work.board[0], work.board[1], work.board[2], len(work.cores)
-    if step != HELP:
-        swap(done, 0)
-        swap(posted, step)
-        swap(taken, 0)
-    looks = 0
-    while looks < _LOOKS:
-        if (step == HELP and peek(posted) == END) or (step != HELP and peek(done) == count):
-            break
-        looks += step == HELP
-        block = count_up(taken, 1) if peek(taken) < count else count
-        if block < count:
-            if peek(posted) == BUILD:
-                build_block(source, layout, totals, factors, work, scratch, block, result)
-            else:
-                sweep_block(source, layout, totals, factors, work, scratch, block)
-            count_up(done, 1)
-            looks = 0
+
+_pass_over = shared_pass(_on_block)
 
 
 @inner_kernel
@@ -118,9 +91,8 @@ def take_steps(
         step, wanted, own = first, totals[b], factors[b]
         while True:
             if step & (SWEEP | BUILD | HELP):
-                _pass_over(
-                    source[problem_at[b] :], layout, wanted, own, work, scratch, result[b], step
-                )
+                table = source[problem_at[b] :]
+                _pass_over(work, step, (table, layout, wanted, own, work, scratch, result[b]))
                 step = ADVANCE if step == SWEEP else MEASURE if step == BUILD else END
             elif step & (SPREAD | FINISH):
                 for c in range(len(work.spread)):

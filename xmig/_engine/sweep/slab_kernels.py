@@ -49,7 +49,7 @@ def _local_factors(
 
 
 @inner_kernel
-def _sum_slab(
+def sum_slab(
     source: Floats,
     layout: Layout,
     factors: Floats,
@@ -97,6 +97,23 @@ def _add_row(sums: Floats, layout: Layout, k: int, values: Floats) -> None:
 
 
 @inner_kernel
+def add_slab(
+    source: Floats, layout: Layout, factors: Floats, slab: int, scratch: Floats, core: Floats
+) -> None:
+    """Add a slab, times its local factors, to a core."""
+    width, n_local = unsigned(layout.width), len(layout.kinds)
+    for m in range(len(layout.row_at)):
+        at, to = _row_starts(layout, slab, m)
+        scalar, vector, start, varies = _local_factors(layout, factors, slab, m, n_local, scratch)
+        if varies:
+            for n in range(width):
+                core[to + n] += scalar * source[at + n] * vector[start + n]
+        else:
+            for n in range(width):
+                core[to + n] += scalar * source[at + n]
+
+
+@inner_kernel
 def sweep_block(
     source: Floats,
     layout: Layout,
@@ -107,28 +124,18 @@ def sweep_block(
     block: int,
 ) -> None:
     """Fit the local margins of a block's slabs, and sum the slabs into the block's core."""
-    width, n_local, core = unsigned(layout.width), len(layout.kinds), work.cores[block]
+    n_local, core = len(layout.kinds), work.cores[block]
     change, objective = 0.0, 0.0
     clear(core)
     for slab in range(layout.blocks[block], layout.blocks[block + 1]):
         moved = 0.0
         for k in range(n_local):
             sums, own = scratch[-layout.steps[k] :], layout.starts[k] + slab * layout.steps[k]
-            _sum_slab(source, layout, factors, work.spread, slab, k, scratch, sums)
+            sum_slab(source, layout, factors, work.spread, slab, k, scratch, sums)
             step, gain = rescale(sums, totals[own:], factors[own:], k == 0)
             moved, objective = moved + step, objective + gain
         change = max(change, moved)
-        for m in range(len(layout.row_at)):
-            at, to = _row_starts(layout, slab, m)
-            scalar, vector, start, varies = _local_factors(
-                layout, factors, slab, m, n_local, scratch
-            )
-            if varies:
-                for n in range(width):
-                    core[to + n] += scalar * source[at + n] * vector[start + n]
-            else:
-                for n in range(width):
-                    core[to + n] += scalar * source[at + n]
+        add_slab(source, layout, factors, slab, scratch, core)
     work.tallies[block, 0], work.tallies[block, 1] = change, objective
 
 

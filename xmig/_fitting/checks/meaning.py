@@ -21,7 +21,7 @@ from xmig._engine.margin import Cells, Ints, Margin, cell_index
 from xmig._fitting.checks.diagonal import Diagonal, known_sum
 from xmig._fitting.problem import KINDS_OF_PERSON, MIGRANTS, POPULATIONS, Problem
 
-_TIMES = re.compile(rf"(?i)(?:(?:census|ref|reference|time)[_ ])?(?:{PERIOD}|year|time|date)")
+TIMES = re.compile(rf"(?i)(?:(?:census|ref|reference|time)[_ ])?(?:{PERIOD}|year|time|date)")
 
 
 def check_levels(
@@ -50,7 +50,7 @@ def _sets_the_level(margin: Margin) -> bool:
 def check_periods(problem: Problem) -> None:
     """Warn of periods that the offset has and no constraint does."""
     for axis, dim in enumerate(problem.dims):
-        timed = _TIMES.fullmatch(str(dim)) and problem.shape[axis] > 1
+        timed = TIMES.fullmatch(str(dim)) and problem.shape[axis] > 1
         if timed and not any(axis in m.plain_axes | m.grouped_axes for m in problem.margins):
             caution(
                 f"The offset has {problem.shape[axis]:,} {dim}s and the margins have none, so each "

@@ -53,7 +53,7 @@ class Totals(NamedTuple):
 
 def prepare(problem: Problem, options: Options, failures: Failures) -> Totals:
     """Check the constraints, reconcile them if asked, and take out the fixed cells."""
-    given = margins = list(map(partial(_checked, problem, failures), range(len(problem.margins))))
+    given = margins = list(map(partial(checked_margin, problem, failures), range(len(problem.margins))))
     fixed = fixed_cells(problem, failures)
     rounding = _FLOAT32_ROUNDING if any(term.is_float32 for term in problem.terms) else 0.0
     allowed = max(options.tol / 2, rounding)
@@ -83,7 +83,8 @@ def _slack(asked: list[Margin], free: list[Margin], held: list[Any], most: float
     return max((float(moved.max(initial=0, where=moved <= most)) for moved in moves), default=0.0)
 
 
-def _checked(problem: Problem, failures: Failures, k: int) -> Margin:
+def checked_margin(problem: Problem, failures: Failures, k: int) -> Margin:
+    """Return a margin, having refused negative and infinite totals."""
     margin, term = problem.margins[k], problem.terms[k]
     if margin.totals.min() >= 0 and margin.totals.max() < np.inf:
         return margin

@@ -21,7 +21,7 @@ from xmig._core.labels import (
     require_labels,
 )
 from xmig._core.phrases import counted, listed, nearest, quoted
-from xmig._core.storage import is_sparse, require_numbers
+from xmig._core.storage import is_sparse, require_numbers, sparse_cells
 from xmig._core.units import persons_in
 from xmig._engine.margin import Ints, Margin
 from xmig._fitting.problem import COUNTS, MIGRANTS, POPULATIONS, Term
@@ -31,10 +31,13 @@ _OF_A_SUMMARY = ("inflow", "outflow")
 
 
 class Frame:
-    """The dimensions of the result: the offset's, then those that only constraints have."""
+    """The dimensions of the result: the offset's, then those that only constraints have.
 
-    def __init__(self, offset: xr.DataArray) -> None:
-        self.offset = offset
+    If it ``keeps_sparse``, a sparse margin that has all of them is not made dense.
+    """
+
+    def __init__(self, offset: xr.DataArray, keeps_sparse: bool = False) -> None:
+        self.offset, self.keeps_sparse = offset, keeps_sparse
         self.dims = list(offset.dims)
         self.labels = [labels_of(offset, dim, "the offset") for dim in offset.dims]
         self.sources = [(offset, "the offset")] * offset.ndim
@@ -199,7 +202,12 @@ def pose_margin(
             problems.append(str(error))
     if problems:
         raise LabelError("\n".join(problems))
-    totals = frame.on_axes(in_order(numbers_in(array, what), orders), [axes[d] for d in array.dims])
+    if frame.keeps_sparse and is_sparse(array) and set(array.dims) == set(frame.dims):
+        require_numbers(array, what)
+        values = sparse_cells(array, what).astype(np.float64)
+    else:
+        values = numbers_in(array, what)
+    totals = frame.on_axes(in_order(values, orders), [axes[dim] for dim in array.dims])
     dims = tuple(sorted(axes, key=axes.__getitem__))
     counts = MIGRANTS if array.name in _OF_A_SUMMARY else array.attrs.get(COUNTS)
     term = Term(

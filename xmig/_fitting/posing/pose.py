@@ -11,7 +11,7 @@ from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import PAIR, Labelled, require_dims
 from xmig._core.storage import is_sparse, require_numbers, sparse_cells
 from xmig._core.units import persons_in
-from xmig._engine.margin import Cells
+from xmig._engine.margin import Axes, Cells, Margin
 from xmig._fitting.posing.fixed import pose_fixed
 from xmig._fitting.posing.frame import Frame, describe_margin, pose_margin
 from xmig._fitting.posing.given import Margins, as_margins, one_way_margin
@@ -34,6 +34,8 @@ def pose(
     one_way: Mapping[str, Labelled],
     fixed: xr.DataArray | pd.Series | None,
     net: Labelled | None,
+    *,
+    keeps_sparse: bool = False,
 ) -> Posed:
     """Match everything by name and label. No value is read, so dask arrays stay lazy."""
     require_dims(offset, (), "the offset")
@@ -41,7 +43,7 @@ def pose(
     given = as_margins(margins) + [one_way_margin(offset.dims, *item) for item in one_way.items()]
     if not given and net is None:
         raise XmigError("There is nothing to fit. Give margins, such as origin=..., or net=....")
-    frame = Frame(offset)
+    frame = Frame(offset, keeps_sparse)
     named = [(margin, describe_margin(margin)) for margin in given]
     constrained = {dim for margin in given for dim in margin.dims}
     if net is None:
@@ -64,8 +66,6 @@ def pose(
         posed.append(pose_net(frame, net, region))
         given.append(net)
     on_axes, terms = [margin for margin, _ in posed], [term for _, term in posed]
-    batch = set.intersection(*(margin.plain_axes for margin in on_axes))
-    batch -= {axis for margin in on_axes for axis in margin.grouped_axes}
     problem = Problem(
         dims=tuple(frame.dims),
         labels=frame.labels,
@@ -74,10 +74,16 @@ def pose(
         margins=on_axes,
         terms=terms,
         fixed=None if fixed is None else pose_fixed(frame, fixed),
-        batch=tuple(sorted(batch)),
+        batch=batch_of(on_axes),
         persons=persons_in(offset),
     )
     return Posed(problem, frame, given)
+
+
+def batch_of(margins: list[Margin]) -> Axes:
+    """Return the axes that every margin has, which split a fit into independent problems."""
+    batch = set.intersection(*(margin.plain_axes for margin in margins))
+    return tuple(sorted(batch - {axis for margin in margins for axis in margin.grouped_axes}))
 
 
 def _cells_of(frame: Frame) -> Any:

@@ -1,0 +1,143 @@
+"""A table placed for soft fits: its sums, its factors, and the result."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xmig._engine.margin import Axes, Cells, Floats, Ints, Margin
+from xmig._engine.soft.terms import COARSE, Terms, is_whole, terms_of
+from xmig._engine.sweep.dense import stack_dense, stack_unbuilt
+from xmig._engine.sweep.launch import Stack, read_only, run
+from xmig._engine.sweep.layout import Layout, Work, lay_out_cells, work_for
+from xmig._engine.sweep.step_codes import BEGIN, END, FINISH, MEASURE
+
+# Sweeps that may go by without the change being halved. No rescue follows, so they are many.
+_PATIENCE = 500
+
+
+class _SoftWork(NamedTuple):
+    """What ``launch`` reads of a solver's scratch, with the rest of it."""
+
+    cores: Floats
+    board: Ints
+    work: Work
+    room: tuple[Floats, Floats]
+
+
+class _SoftStack(NamedTuple):
+    """Problems for ``take_soft_steps``, which explains the fields, as ``launch`` runs them."""
+
+    source: Floats
+    layout: Layout
+    terms: Terms
+    limits: tuple[float, int, int]
+    problem_at: Ints
+    given: tuple[Floats, ...]
+    found: tuple[Floats, ...]
+
+    def part(self, first: int, count: int = 1) -> "_SoftStack":
+        own = slice(first, first + count)
+        given, found = (tuple([rows[own] for rows in each]) for each in self[5:])
+        return _SoftStack(*self[:4], self.problem_at[own], given, found)
+
+    def work(self) -> Any:
+        starts, coarse = self.terms.starts, self.terms.links[:, COARSE]
+        work = work_for(self.layout, int(starts[-1] - self.layout.starts[-1]))
+        trades = np.empty((2, (starts[coarse + 1] - starts[coarse]).sum()))
+        return _SoftWork(work.cores, work.board, work, (np.empty((3, starts[-1])), trades))
+
+    def take_steps(self, work: Any, scratch: Floats, first: int, until: int = END) -> int:
+        from xmig._engine.soft.solver_kernel import take_soft_steps
+
+        table = (self.source, self.problem_at, self.layout, self.terms[2:])
+        rest = (*work[2:], scratch, self.limits, first, until)
+        return take_soft_steps(*table, self.given, self.found, *rest)
+
+
+class SoftTable:
+    """An offset, dense or the cells of one problem, and the terms of its margins.
+
+    Arrays have a row for each problem. The margins stand in the order ``turns``. A margin that
+    keeps every axis of a list of cells has a total for each cell of the list.
+    """
+
+    def __init__(
+        self, offset: NDArray[Any] | Cells, margins: Sequence[Margin], soft: list[bool], batch: Axes
+    ) -> None:
+        limits, listed = (0.0, 0, 0), None
+        self._small = None
+        if isinstance(offset, Cells):
+            listed, count = offset.at, len(offset.values)
+            self.margins = [_by_cell(margin, count) for margin in margins]
+            layout, self.packing = lay_out_cells((*listed, np.arange(count)), self.margins)
+            self.result, vectors = np.empty(count), np.empty((2, 1, layout.starts[-1]))
+            rows = (np.zeros(1, np.intp), *vectors, self.result[None], np.zeros((1, 2)))
+            self._stack = Stack(read_only(offset.values), layout, limits, *rows)
+        else:
+            self.margins = list(margins)
+            self._stack, swept, summed = stack_dense(offset, margins, batch, None, limits)
+            self.result, self.packing = swept.table, swept.packing
+            self._built = swept.packing
+            if summed is not None:
+                self._small, self.packing = stack_unbuilt(summed, margins, batch, limits)
+        self.turns = self.packing.margins
+        in_turn = ([each[k] for k in self.turns] for each in (margins, soft))
+        self.terms = terms_of(*in_turn, batch, self.packing.order, listed)  # type: ignore[call-arg]
+
+    def flat(self, values: Floats, k: int) -> Floats:
+        """Return an array that broadcasts against a margin's totals as a row for each problem."""
+        shape, order = self.margins[k].totals.shape, self.packing.order
+        values = values.reshape(values.shape + (1,) * (len(shape) - values.ndim))
+        rows = np.empty([shape[axis] for axis in order])
+        rows[...] = values.transpose(order)
+        return rows.reshape(self.packing.problems, -1)
+
+    def shaped(self, rows: Floats, k: int) -> Floats:
+        """Undo :meth:`flat`."""
+        shape, order = self.margins[k].totals.shape, self.packing.order
+        return rows.reshape([shape[axis] for axis in order]).transpose(np.argsort(order))
+
+    def sums(self) -> list[Floats]:
+        """Return the offset's sums toward each margin."""
+        zeros = np.zeros((self.packing.problems, self.terms.starts[-1]))
+        _, sums, _ = self._run((zeros, zeros, np.ones(len(zeros))), MEASURE, (0.0, 0, 0))
+        return [np.ascontiguousarray(own) for own in self.terms.split(sums)[: len(self.turns)]]
+
+    def solve(
+        self, totals: Floats, ridges: Floats, levels: Floats, tol: float, max_iter: int
+    ) -> tuple[Floats, Floats]:
+        """Fit the offset times its levels. Return the factors, and the sweeps and last change."""
+        factors, _, outcomes = self._run((totals, ridges, levels), BEGIN, (tol, max_iter, _PATIENCE))
+        return factors, outcomes
+
+    def build(self, factors: Floats, exact: Floats) -> Floats:
+        """Write ``result``, which may use up the offset, and return each problem's miss.
+
+        ``exact`` is NaN but for the totals to measure. The miss is infinite if a cell is bad.
+        """
+        for rows, values in ((self._stack.factors, factors), (self._stack.totals, exact)):
+            if self._small is not None:
+                values = self._built.pack(self.packing.unpack(values, self.margins))
+            rows[:] = values
+        run(self._stack, FINISH)
+        return self._stack.outcomes[:, 1]
+
+    def _run(
+        self, given: tuple[Floats, ...], step: int, limits: tuple[float, int, int]
+    ) -> tuple[Floats, ...]:
+        stack = self._small or self._stack
+        found = (np.empty_like(stack.factors), np.empty_like(given[0]), np.zeros((len(given[0]), 2)))
+        table = (stack.source, stack.layout, self.terms, limits, stack.problem_at)
+        run(_SoftStack(*table, given, found), step)
+        return found
+
+
+def _by_cell(margin: Margin, count: int) -> Margin:
+    """Return a margin of a table that has one more axis, which numbers its cells."""
+    axes = margin.totals.ndim
+    if is_whole(margin):
+        return Margin(np.broadcast_to(0.0, (*[1] * axes, count)), (axes,), {})
+    groups = {axis: codes[..., None] for axis, codes in margin.groups.items()}
+    return Margin(margin.totals[..., None], margin.axes, groups)
