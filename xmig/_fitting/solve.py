@@ -106,7 +106,7 @@ def _explained(
 ) -> XmigError:
     if isinstance(failure, BadCells):
         place = failure.place or (problem.place(b) if options.mask else None)
-        return bad_cells(problem, totals.fixed, place)
+        return _bad_cells(problem, totals.fixed, place)
     margins, terms = ([every[k] for k in totals.active] for every in (totals.free, problem.terms))
     fitted = replace(problem, margins=margins, terms=terms, fixed=totals.fixed)  # type: ignore[arg-type]
     one = fitted.constraints_within(problem.place(b))
@@ -115,8 +115,7 @@ def _explained(
     return unconverged(one, failure, iterations, options)
 
 
-def bad_cells(problem: Problem, fixed: Cells | None, place: Sequence[slice] | None) -> XmigError:
-    """Return the error that says where an offset is negative, infinite or NaN."""
+def _bad_cells(problem: Problem, fixed: Cells | None, place: Sequence[slice] | None) -> XmigError:
     place = place or [slice(None)] * len(problem.shape)
     labels = [index[part] for index, part in zip(problem.labels, place, strict=True)]
     if isinstance(problem.offset, Cells):

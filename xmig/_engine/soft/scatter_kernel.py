@@ -21,7 +21,9 @@ _MOST_FOUND = 50
 _QUARTER_OCTAVE = 50  # Shifting a float's bits by so many leaves two of its fraction.
 POOLS = 4 * 47
 _OUTLIER = 25.0
-_FEW = (int(np.float64(0.25).view(np.int64)) - _LEAST_BITS) >> _QUARTER_OCTAVE  # The first such pool.
+_FEW = (
+    int(np.float64(0.25).view(np.int64)) - _LEAST_BITS
+) >> _QUARTER_OCTAVE  # The first such pool.
 
 
 @inner_kernel

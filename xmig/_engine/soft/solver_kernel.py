@@ -126,7 +126,9 @@ def _sweep(own: Vectors, arguments: Any, step: int) -> tuple[float, float]:
         sums, mine = own.sums[span(own, k)], factors[span(own, k)]
         # With no local margin, the core never changes.
         if k < n_local or (k == n_local and (n_local > 0 or step != ADVANCE)):
-            _pass_over(work, HELP if step == HELP else _LOCAL + k if k < n_local else SWEEP, arguments)
+            _pass_over(
+                work, HELP if step == HELP else _LOCAL + k if k < n_local else SWEEP, arguments
+            )
         if step == HELP:
             break
         if k < n_local:

@@ -109,7 +109,9 @@ class SoftTable:
         self, totals: Floats, ridges: Floats, levels: Floats, tol: float, max_iter: int
     ) -> tuple[Floats, Floats]:
         """Fit the offset times its levels. Return the factors, and the sweeps and last change."""
-        factors, _, outcomes = self._run((totals, ridges, levels), BEGIN, (tol, max_iter, _PATIENCE))
+        factors, _, outcomes = self._run(
+            (totals, ridges, levels), BEGIN, (tol, max_iter, _PATIENCE)
+        )
         return factors, outcomes
 
     def build(self, factors: Floats, exact: Floats) -> Floats:
@@ -128,7 +130,11 @@ class SoftTable:
         self, given: tuple[Floats, ...], step: int, limits: tuple[float, int, int]
     ) -> tuple[Floats, ...]:
         stack = self._small or self._stack
-        found = (np.empty_like(stack.factors), np.empty_like(given[0]), np.zeros((len(given[0]), 2)))
+        found = (
+            np.empty_like(stack.factors),
+            np.empty_like(given[0]),
+            np.zeros((len(given[0]), 2)),
+        )
         table = (stack.source, stack.layout, self.terms, limits, stack.problem_at)
         run(_SoftStack(*table, given, found), step)
         return found

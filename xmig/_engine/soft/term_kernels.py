@@ -12,6 +12,7 @@ from xmig._runtime.vector_kernels import clear, exp, log
 # The least ridge that a trade reckons with, relative to the total. Without it, a trade between
 # totals that are nearly exact would magnify their rounding.
 _LEAST_RIDGE = 1e-7
+_NO_RIDGE = 1e-200
 
 
 class Vectors(NamedTuple):
@@ -106,8 +107,9 @@ def _add_up_ridges(own: Vectors, stiffness: Floats) -> None:
     """Set what resists a trade: for each link in turn, its fine ridges by coarse total."""
     for i in range(len(own.totals)):
         ridge = 2 * own.sums[i] if own.ridges[i] == UNKNOWN else own.ridges[i]
-        own.spare[i] = ridge + _LEAST_RIDGE * abs(own.totals[i]) + 1e-200
-    clear(stiffness)
+        own.spare[i] = ridge + _LEAST_RIDGE * abs(own.totals[i])
+    for i in range(len(stiffness)):
+        stiffness[i] = _NO_RIDGE
     at = 0
     for link in own.links:
         add_up(link, own.firsts, own.spare[span(own, link[FINE])], stiffness[at:])
@@ -154,7 +156,7 @@ def _trade_with(own: Vectors, term: int, links: Ints, stiffness: Floats, wanted:
             asked[i] = own.sums[i] if own.ridges[i] == UNKNOWN else known
         add_up(links[n], own.firsts, asked[span(own, fine)], wanted[n * size :])
     for i in range(size):
-        give = 1 / (ridges[i] + _LEAST_RIDGE * abs(totals[i]) + 1e-200)
+        give = 1 / (ridges[i] + _LEAST_RIDGE * abs(totals[i]) + _NO_RIDGE)
         mine, pull = totals[i] - ridges[i] * logs[i], 0.0
         for j in range(i, len(wanted), size):
             wanted[j] -= mine

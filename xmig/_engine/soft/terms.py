@@ -9,6 +9,7 @@ import numpy as np
 
 from xmig._engine.margin import Axes, Floats, Groups, Ints, Margin, cell_index
 from xmig._engine.overlap import follows_from, seen_from
+from xmig._runtime.memory import require_memory
 
 # The columns of Terms.links. A link reads the FINE term as rows of some WIDTH, and Terms.firsts,
 # from FIRST on, says at which total of the COARSE term each row starts. A row's totals all go to
@@ -19,6 +20,7 @@ FINE, COARSE, WIDTH, STEP, FIRST, HOST = range(6)
 # Ridges that hold a factor at 1, where the totals come to about 1: that of a total which is to have
 # no effect, and that of one which is unknown. A total of 0 with a ridge of 0 has no cells.
 HELD, UNKNOWN = 1e30, 2e30
+_NUMBERS_A_TOTAL = 24  # About as many as a fit holds at once.
 
 
 class Term(NamedTuple):
@@ -119,8 +121,14 @@ def _make_terms(
             if not any(_within(new, old) and _within(old, new) for old in shapes):
                 terms.append(Term(k, axes))
                 shapes.append(new)
-    cells = [listed if k < len(margins) and is_whole(margins[k]) else None for k in range(len(terms))]
-    sizes = [s.totals.size if at is None else len(at[0]) for s, at in zip(shapes, cells, strict=True)]
+    cells = [
+        listed if k < len(margins) and is_whole(margins[k]) else None for k in range(len(terms))
+    ]
+    sizes = [
+        s.totals.size if at is None else len(at[0]) for s, at in zip(shapes, cells, strict=True)
+    ]
+    room = {"totals": sum(sizes), "numbers": _NUMBERS_A_TOTAL}
+    require_memory(room, "the survey's totals and their sums", "Give coarser margins.")  # type: ignore[arg-type]
     beneath: list[dict[int, Link]] = [{} for _ in terms]
     rows, firsts, used = [], [np.zeros(0, np.intp)], 0
     for s in sorted(range(len(terms)), key=lambda s: (len(terms[s].axes), terms[s].axes, sizes[s])):

@@ -53,7 +53,9 @@ class Totals(NamedTuple):
 
 def prepare(problem: Problem, options: Options, failures: Failures) -> Totals:
     """Check the constraints, reconcile them if asked, and take out the fixed cells."""
-    given = margins = list(map(partial(checked_margin, problem, failures), range(len(problem.margins))))
+    given = margins = list(
+        map(partial(checked_margin, problem, failures), range(len(problem.margins)))
+    )
     fixed = fixed_cells(problem, failures)
     rounding = _FLOAT32_ROUNDING if any(term.is_float32 for term in problem.terms) else 0.0
     allowed = max(options.tol / 2, rounding)

@@ -1,5 +1,6 @@
 """What can be wrong with a survey, or with the drift that is given for it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from numbers import Real
@@ -96,17 +97,16 @@ def check_levels_agree(problem: Problem, turns: list[int], margins: Totals, size
 
 
 def check_weighted(problem: Problem, errors: list[Error | None], offset: xr.DataArray) -> None:
-    """Warn of totals that look like counts of respondents."""
+    """Warn of whole totals that are about the sampling fraction of the offset's."""
     error, totals = errors[0], cells_of(problem.margins[0].totals)
-    if error is None or error.option != FRACTION or error.persons != 1:
+    if error is None or error.option != FRACTION or error.persons != 1 or error.values.ndim:
         return
-    values, fraction = getattr(totals, "values", totals), float(np.nanmax(error.values, initial=0))
-    if not (fraction <= 0.5 and values.min(initial=np.inf, where=values > 0) * fraction < 1 / 2):
+    values, fraction = getattr(totals, "values", totals), float(error.values)
+    if fraction > 0.1 or (values % 1 > 0).any() or not ((values * fraction).round(6) % 1 > 0).any():
         return
     total, past = known_sum(values), known_sum(problem.offset) * problem.persons
-    repeats = np.prod([problem.shape[a] for a in problem.batch if a >= offset.ndim])
-    near = min(2, fraction**-0.4)
-    if 1 / near < total / repeats / (fraction * past + 1e-300) < near and not (values % 1 > 0).any():
+    repeats = math.prod(problem.shape[axis] for axis in problem.batch if axis >= offset.ndim)
+    if past / 2 < total / repeats / fraction < past * 2:
         caution(
             f"The {problem.terms[0].name} margin adds up to {number(total, 7)}, about "
             f"{fraction:g} of the offset, so it looks like a count of respondents. Divide it by "

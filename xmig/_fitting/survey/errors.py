@@ -62,7 +62,9 @@ class Error(NamedTuple):
 
 def errors_of(frame: Frame, margins: list[xr.DataArray], options: dict[str, Errors]) -> list[Error]:
     """Return the errors of each margin, on the frame's axes."""
-    given = {name: _for_each(name, own, margins) for name, own in options.items() if own is not None}
+    given = {
+        name: _for_each(name, own, margins) for name, own in options.items() if own is not None
+    }
     errors = []
     for k, margin in enumerate(margins):
         own = [(name, each[k]) for name, each in given.items() if each[k] is not None]
@@ -127,7 +129,7 @@ def _posed(frame: Frame, margin: xr.DataArray, option: str, given: Any) -> Error
             f"The units of {describe_margin(margin)} are {margin.attrs['units']!r}, so a sampling "
             f"fraction cannot tell its errors. Give counts of persons, or {ERRORS}=."
         )
-    if isinstance(given, np.ndarray):
+    if isinstance(given, np.ndarray) and not given.ndim:
         given = given.item()
     if isinstance(given, Real) and not isinstance(given, bool):
         values = np.array(float(given))

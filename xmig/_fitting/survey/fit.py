@@ -10,7 +10,7 @@ import xarray as xr
 from xmig._core.cautions import holding_cautions
 from xmig._core.errors import XmigError
 from xmig._core.labels import PAIR, require_dims
-from xmig._core.storage import check_cells, is_lazy, is_sparse
+from xmig._core.storage import check_cells, is_sparse
 from xmig._engine.fit import members
 from xmig._engine.margin import Axes, Cells, Floats, cells_within, part_of
 from xmig._fitting.checks.meaning import TIMES, check_levels, check_periods, check_stayers
@@ -21,11 +21,11 @@ from xmig._fitting.posing.given import Margins, as_margins
 from xmig._fitting.posing.pose import Posed, batch_of, pose, require_room
 from xmig._fitting.problem import KINDS_OF_PERSON, Failures, Options, Problem
 from xmig._fitting.results import labelled_flows
-from xmig._fitting.solve import bad_cells, solve
+from xmig._fitting.solve import IF_NAN, solve
 from xmig._fitting.sparse_offset import free_cells, to_sparse
 from xmig._fitting.survey.checks import Drift, check_diagonal, check_drift, check_weighted
 from xmig._fitting.survey.errors import ERRORS, FRACTION, MARGINS, Error, Errors, errors_of
-from xmig._fitting.survey.model import BadOffset, Model
+from xmig._fitting.survey.model import Model
 
 
 def fit_survey(
@@ -69,7 +69,9 @@ class SurveyFit:
             options = options._replace(tol=options.tol / 2)
             start = _met(problem, own_errors, options)
             cells = isinstance(problem.offset, Cells)
-            problem = replace(problem, offset=Cells(tuple(start.coords), start.data) if cells else start)
+            problem = replace(
+                problem, offset=Cells(tuple(start.coords), start.data) if cells else start
+            )
         elif isinstance(problem.offset, Cells):
             problem = replace(problem, offset=free_cells(problem, None))
         self._problem = problem = replace(problem, batch=_apart(problem))
@@ -77,8 +79,9 @@ class SurveyFit:
             parts = _parts(problem, own_errors)
             self._models = [(at, Model(*part, drift, options)) for at, *part in parts]
             self._tables = [model.estimate() for _, model in self._models]
-        except BadOffset:
-            raise bad_cells(self._posed.problem, None, None) from None
+        except XmigError:  # The offset's cells are looked at only now, to spare a pass over them.
+            check_cells(self._posed.frame.offset, "the offset", if_nan=IF_NAN)
+            raise
         self.estimate = labelled_flows(self._posed, self._joined(self._tables))
         for name in dict.fromkeys(name for _, model in self._models for name in model.drifts):
             drifts = np.concatenate([m.drifts.get(name, [np.nan]) for _, m in self._models])
@@ -131,17 +134,22 @@ def _posed(
 
 
 def _loaded(array: xr.DataArray) -> xr.DataArray:
-    return array.compute() if is_lazy(array) else array
+    return array.compute() if hasattr(array.data, "dask") else array
 
 
 def _met(problem: Problem, errors: list[Error | None], options: Options) -> Any:
     """Return the offset, fitted to the exact margins alone."""
     exact = [k for k, error in enumerate(errors) if error is None]
     margins = [problem.margins[k] for k in exact]
-    margins = [m if isinstance(m.totals, np.ndarray) else m._replace(totals=m.totals.todense()) for m in margins]
+    margins = [
+        m if isinstance(m.totals, np.ndarray) else m._replace(totals=m.totals.todense())
+        for m in margins
+    ]
     terms = [problem.terms[k] for k in exact]
     with holding_cautions():  # They have been given.
-        return solve(replace(problem, margins=margins, terms=terms, batch=batch_of(margins)), options).table
+        return solve(
+            replace(problem, margins=margins, terms=terms, batch=batch_of(margins)), options
+        ).table
 
 
 def _apart(problem: Problem) -> Axes:
@@ -165,6 +173,11 @@ def _parts(
         return
     for b, at in enumerate(members(problem.offset, problem.shape, problem.batch)):
         place = problem.place(b)
-        part = replace(problem.constraints_within(place), offset=cells_within(problem.offset.select(at), place))
-        cut = [e._replace(values=part_of(e.values, place)) if e and e.values.ndim else e for e in errors]
+        part = replace(
+            problem.constraints_within(place), offset=cells_within(problem.offset.select(at), place)
+        )
+        cut = [
+            e._replace(values=part_of(e.values, place)) if e and e.values.ndim else e
+            for e in errors
+        ]
         yield at, part, cut

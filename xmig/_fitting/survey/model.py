@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from xmig._core.errors import XmigError
 from xmig._core.notation import term_name
 from xmig._core.phrases import cell
 from xmig._engine.margin import Cells, Floats
@@ -28,10 +29,6 @@ _NOISIEST = 1e20
 _STIFFEST = 1e12  # A ridge beyond this lets its factor move by no more than rounding.
 
 
-class BadOffset(Exception):
-    """The offset has a negative, infinite or NaN cell."""
-
-
 class Model:
     """Some independent problems: all those of a dense offset, or one of a list of cells.
 
@@ -48,7 +45,7 @@ class Model:
         self.names = [self._name(table.turns[k], axes) for k, axes in table.terms.terms]
         sums = table.sums()
         if not all(own.min(initial=0) >= 0 and own.max(initial=0) < np.inf for own in sums):
-            raise BadOffset
+            raise XmigError("The offset's sums overflow. Divide it by a large number.")
         whole = sums[0].sum(1, keepdims=True)
         self._levels = 1 / np.where(whole > 0, whole, 1.0)
         self._expected = [own * self._levels for own in sums]
@@ -78,9 +75,13 @@ class Model:
         """
         terms, noises = self._table.terms, self._margins.noises
         fitted = self._sums_of(estimate)
-        means = [(own * noise).sum(1, keepdims=True) for own, noise in zip(fitted, noises, strict=True)]
+        means = [
+            (own * noise).sum(1, keepdims=True) for own, noise in zip(fitted, noises, strict=True)
+        ]
         weight = np.maximum(np.maximum.reduce(means), 1e-17)  # Of one respondent.
-        batch = [n if axis in self.problem.batch else 1 for axis, n in enumerate(self.problem.shape)]
+        batch = [
+            n if axis in self.problem.batch else 1 for axis, n in enumerate(self.problem.shape)
+        ]
         persons = (weight * self._unit).reshape(batch if estimate.ndim == len(batch) else 1)
         drifts = np.concatenate(self._drifts, axis=1).repeat(np.diff(terms.starts), axis=1)
         pulls = np.where(self._ridges < HELD, self._ridges, 0) * np.nan_to_num(drifts, posinf=0)
@@ -103,7 +104,9 @@ class Model:
         offset = self.problem.offset
         other = self._placed(offset._replace(values=cells) if isinstance(offset, Cells) else cells)
         sums = dict(zip(other.turns, other.sums(), strict=True))
-        return [self._table.flat(other.shaped(sums[k], k), k) / self._unit for k in self._table.turns]
+        return [
+            self._table.flat(other.shaped(sums[k], k), k) / self._unit for k in self._table.turns
+        ]
 
     def _placed(self, offset: Any) -> SoftTable:
         problem = self.problem
@@ -194,7 +197,9 @@ class Model:
         for k, (totals, noise, expected) in enumerate(zip(*margins, self._expected, strict=True)):
             unknown, guesses = self._unknown[k], expected
             if self._soft[table.turns[k]]:
-                drifts, guesses = read_drifts(table.terms, k, totals, noise, expected, given)
+                drifts, guesses = read_drifts(
+                    table.terms, k, self.names, totals, noise, expected, given
+                )
                 for term, drift in drifts.items():
                     read[term].append(drift)
             if unknown.any():
@@ -214,7 +219,7 @@ class Model:
         for k, (unknown, expected) in enumerate(zip(self._unknown, self._expected, strict=True)):
             if unknown.shape[1] > 1:
                 parts[k][unknown] = UNKNOWN
-            if not expected.all():
+            if isinstance(self.problem.offset, Cells) or not expected.all():
                 parts[k][expected == 0] = 0
                 for term, link in self._table.terms.beneath[k].items():
                     parts[term][link.sum(expected) == 0] = 0
@@ -231,8 +236,6 @@ class Model:
         misses = table.build(factors, exact)
         failed = ~((outcomes[:, 1] <= tol) & (misses <= tol))
         if failed.any():
-            if np.isinf(misses).any():
-                raise BadOffset
             raise unsettled(self.problem, int(failed.argmax()), outcomes)
         return table.result
 
