@@ -69,9 +69,10 @@ def newton_steps(
         moving |= not (misses[support.net_from :] <= tol / 2).all()  # Net totals have no one size.
         moving[support.net_from :] = True
         damping = float(np.clip(1e-5 * np.nan_to_num(misses.max()), 1e-14, 1e-9))
-        move = _direction(support, design, cells, shortfall, moving, damping)
+        terms = (support.starts, len(support.plain))
+        move = direction(*terms, design, cells, shortfall, moving, damping)
         along = support.spread(move)
-        share = _line_search(cells, along, float(shortfall @ move))
+        share = line_search(cells, along, float(shortfall @ move))
         log_cells += share * along
         move *= share
 
@@ -88,20 +89,27 @@ def _design(support: Support) -> Any:
     return design
 
 
-def _direction(
-    support: Support, design: Any, cells: Floats, shortfall: Floats, moving: Any, damping: float
+def direction(
+    starts: Any,
+    n_plain: int,
+    design: Any,
+    cells: Floats,
+    shortfall: Floats,
+    moving: Any,
+    damping: float,
 ) -> Floats:
     """Solve the damped Newton equations, scaled to a unit diagonal.
 
     The totals of one margin share no cell, so the largest margin is eliminated by division.
+    ``starts`` says where each margin begins, and those after ``n_plain`` are of net migration.
     """
     curvature = abs(design) @ cells
     live = np.flatnonzero(moving & (curvature > 0) & np.isfinite(curvature))
     scale = 1 / np.sqrt(curvature[live])
     scaled = sparse.diags_array(scale) @ design[live] @ sparse.diags_array(np.sqrt(cells))
-    margin = np.searchsorted(support.starts, live, side="right") - 1
-    sizes = np.bincount(margin, minlength=len(support.starts))[: len(support.plain)]
-    largest = margin == sizes.argmax() if support.plain else np.zeros(len(live), bool)
+    margin = np.searchsorted(starts, live, side="right") - 1
+    sizes = np.bincount(margin, minlength=len(starts))[:n_plain]
+    largest = margin == sizes.argmax() if n_plain else np.zeros(len(live), bool)
     big, rest, wanted = scaled[largest], scaled[~largest], shortfall[live] * scale
     solution = np.empty(len(live))
     reduced = wanted[~largest] - rest @ (big.T @ wanted[largest])
@@ -139,11 +147,14 @@ def _solve_reduced(big: Any, rest: Any, wanted: Floats, damping: float) -> Any:
     return norm * cg(operator, wanted / norm, rtol=1e-3, maxiter=400, M=preconditioner)[0]
 
 
-def _line_search(cells: Floats, along: Floats, slope: float) -> float:
-    """Return a share of the step that raises the dual objective enough (Armijo's rule)."""
+def line_search(cells: Floats, along: Floats, slope: float, ridged: float = 0.0) -> float:
+    """Return a share of the step that raises the dual objective enough (Armijo's rule).
+
+    ``ridged`` is what a whole step would cost in the ridges of soft margins.
+    """
     share = min(1.0, _LONGEST_STEP / max(along.max(initial=0), 1e-300))
     for _ in range(40):
-        bend = cells @ (np.expm1(share * along) - share * along)
+        bend = cells @ (np.expm1(share * along) - share * along) + ridged * share**2
         if bend <= 0.9 * share * slope:
             return float(share)
         share /= 2

@@ -6,15 +6,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._engine.margin import Axes, Cells, Floats, Ints, Margin
+from xmig._engine.margin import Axes, Cells, Floats, Ints, Margin, cell_index, place_of
 from xmig._engine.soft.terms import COARSE, Terms, is_whole, terms_of
 from xmig._engine.sweep.dense import stack_dense, stack_unbuilt
 from xmig._engine.sweep.launch import Stack, read_only, run
 from xmig._engine.sweep.layout import Layout, Work, lay_out_cells, work_for
 from xmig._engine.sweep.step_codes import BEGIN, END, FINISH, MEASURE
+from xmig._runtime.memory import exceeds_memory
+from xmig._runtime.threads import aside
 
-# Sweeps that may go by without the change being halved. No rescue follows, so they are many.
-_PATIENCE = 500
+# Sweeps that may go by without the change being halved. Newton's method follows.
+_PATIENCE = 60
+_RESCUE_BYTES_A_TERM = 80
+
+
+class Wanted(NamedTuple):
+    """For each problem, the terms' vectors of ``term_kernels``, and what to multiply the offset by.
+
+    The totals of all terms should agree where they overlap, and come to about 1.
+    """
+
+    totals: Floats
+    ridges: Floats
+    pulls: Floats
+    levels: Floats
 
 
 class _SoftWork(NamedTuple):
@@ -67,7 +82,7 @@ class SoftTable:
         self, offset: NDArray[Any] | Cells, margins: Sequence[Margin], soft: list[bool], batch: Axes
     ) -> None:
         limits, listed = (0.0, 0, 0), None
-        self._small = None
+        self._offset, self._batch, self._small = offset, batch, None
         if isinstance(offset, Cells):
             listed, count = offset.at, len(offset.values)
             self.margins = [_by_cell(margin, count) for margin in margins]
@@ -101,30 +116,69 @@ class SoftTable:
 
     def sums(self) -> list[Floats]:
         """Return the offset's sums toward each margin."""
-        zeros = np.zeros((self.packing.problems, self.terms.starts[-1]))
-        _, sums, _ = self._run((zeros, zeros, np.ones(len(zeros))), MEASURE, (0.0, 0, 0))
+        ones = np.ones((self.packing.problems, self.terms.starts[-1]))
+        _, sums, _ = self._run((ones, ones, ones, np.ones(len(ones))), MEASURE, (0.0, 0, 0))
         return [np.ascontiguousarray(own) for own in self.terms.split(sums)[: len(self.turns)]]
 
-    def solve(
-        self, totals: Floats, ridges: Floats, levels: Floats, tol: float, max_iter: int
-    ) -> tuple[Floats, Floats]:
-        """Fit the offset times its levels. Return the factors, and the sweeps and last change."""
-        factors, _, outcomes = self._run(
-            (totals, ridges, levels), BEGIN, (tol, max_iter, _PATIENCE)
-        )
-        return factors, outcomes
+    def fit(self, wanted: Wanted, sizes: Floats, tol: float, max_iter: int) -> Floats:
+        """Write ``result``, and return each problem's iterations and miss. This is done only once.
 
-    def build(self, factors: Floats, exact: Floats) -> Floats:
-        """Write ``result``, which may use up the offset, and return each problem's miss.
-
-        ``exact`` is NaN but for the totals to measure. The miss is infinite if a cell is bad.
+        Each table is multiplied by its size. A miss is the longest step that is still called for,
+        or the relative miss of an exact total, and is infinite if the offset has a bad cell.
         """
-        for rows, values in ((self._stack.factors, factors), (self._stack.totals, exact)):
+        factors, _, outcomes = self._run(wanted, BEGIN, (tol, max_iter, _PATIENCE))
+        count = factors.shape[1]
+        with np.errstate(all="ignore"):
+            factors[:, : self.terms.starts[1]] *= sizes[:, None]
+        exact = np.where(wanted.ridges[:, :count] == 0, wanted.totals[:, :count], np.nan)
+        for rows, values in (
+            (self._stack.factors, factors),
+            (self._stack.totals, exact * sizes[:, None]),
+        ):
             if self._small is not None:
                 values = self._built.pack(self.packing.unpack(values, self.margins))
             rows[:] = values
         run(self._stack, FINISH)
-        return self._stack.outcomes[:, 1]
+        outcomes[:, 1] = np.maximum(outcomes[:, 1], self._stack.outcomes[:, 1])
+        for b in np.flatnonzero(~(outcomes[:, 1] <= tol)).tolist():
+            if outcomes[b, 0] < max_iter:
+                one = Wanted(*(rows[b] for rows in wanted))
+                steps, outcomes[b, 1] = self._rescue(
+                    b, one, sizes[b], tol, max_iter - int(outcomes[b, 0])
+                )
+                outcomes[b, 0] += steps
+            if not outcomes[b, 1] <= tol:
+                break
+        return outcomes
+
+    def _rescue(
+        self, b: int, wanted: Wanted, size: float, tol: float, steps: int
+    ) -> tuple[int, float]:
+        """Solve one problem by Newton's method, and return the steps taken and the miss."""
+        from xmig._engine.soft.newton import newton
+
+        if isinstance(self._offset, Cells):
+            place, values, result = None, self._offset.values, self.result
+        else:
+            place = place_of(b, self.result.shape, self._batch)
+            values, result = self._offset[place], self.result[place]
+        present = values > 0
+        needed = int(present.sum()) * _RESCUE_BYTES_A_TERM * len(self.terms.terms)
+        if not ((values >= 0) & (values < np.inf)).all() or exceeds_memory(needed):
+            return 0, np.inf
+        at = np.nonzero(present)
+        if place is None:
+            at = (*(along[present] for along in self._offset.at), *at)
+        margins = (
+            self.margins[k] if place is None else self.margins[k].within(place) for k in self.turns
+        )
+        order = self.packing.order
+        index = [cell_index(margin.totals.shape, order, margin.groups, at) for margin in margins]
+        logs = np.log(values[present].astype(float)) + np.log(wanted.levels)
+        cells, steps, miss = aside(lambda: newton(logs, index, self.terms, wanted[:3], tol, steps))
+        result[...] = 0
+        result[present] = cells * size
+        return steps, miss
 
     def _run(
         self, given: tuple[Floats, ...], step: int, limits: tuple[float, int, int]
@@ -136,7 +190,7 @@ class SoftTable:
             np.zeros((len(given[0]), 2)),
         )
         table = (stack.source, stack.layout, self.terms, limits, stack.problem_at)
-        run(_SoftStack(*table, given, found), step)
+        run(_SoftStack(*table, tuple(given), found), step)
         return found
 
 

@@ -9,10 +9,7 @@ from xmig._runtime.intrinsics import bits_of, float_of, unsigned
 from xmig._runtime.jit import inner_kernel, kernel
 from xmig._runtime.vector_kernels import clear, exp, log
 
-# The least ridge that a trade reckons with, relative to the total. Without it, a trade between
-# totals that are nearly exact would magnify their rounding.
-_LEAST_RIDGE = 1e-7
-_NO_RIDGE = 1e-200
+_NO_RIDGE = 1e-100
 
 
 class Vectors(NamedTuple):
@@ -23,6 +20,7 @@ class Vectors(NamedTuple):
     firsts: Ints
     totals: Floats
     ridges: Floats
+    pulls: Floats  # Each ridge times the log factor toward which it draws, which is 0 as a rule.
     logs: Floats  # The log factors.
     sums: Floats  # The table's sums,
     ratios: Floats  # and what the steps in hand have multiplied them by.
@@ -79,7 +77,7 @@ def along_link(link: Ints, firsts: Ints, fine: Floats, coarse: Floats, up: bool)
 
 @inner_kernel
 def newton_step(own: Vectors, term: int) -> float:
-    """Move a term's factors toward ``sum + ridge * log factor = total``; return the longest step.
+    """Move a term's factors toward ``sum + ridge * log = total + pull``; return the longest step.
 
     This is Newton's step for the factor itself, which is exact where the ridge is 0. A step down
     stops where it would be if the sum stayed as it is.
@@ -87,7 +85,7 @@ def newton_step(own: Vectors, term: int) -> float:
     start, stop, longest = unsigned(own.starts[term]), unsigned(own.starts[term + 1]), 0
     for i in range(start, stop):
         ridge, fitted = own.ridges[i], own.sums[i]
-        gap = own.totals[i] - ridge * own.logs[i] - fitted
+        gap = own.totals[i] + own.pulls[i] - ridge * own.logs[i] - fitted
         step = log(max(1 + gap / (fitted + ridge), 1e-13))
         step = gap / ridge if (gap < 0) & (step * ridge < gap) else step
         step = step if gap != 0 else 0.0
@@ -106,8 +104,7 @@ def newton_step(own: Vectors, term: int) -> float:
 def _add_up_ridges(own: Vectors, stiffness: Floats) -> None:
     """Set what resists a trade: for each link in turn, its fine ridges by coarse total."""
     for i in range(len(own.totals)):
-        ridge = 2 * own.sums[i] if own.ridges[i] == UNKNOWN else own.ridges[i]
-        own.spare[i] = ridge + _LEAST_RIDGE * abs(own.totals[i])
+        own.spare[i] = own.sums[i] + own.totals[i] if own.ridges[i] == UNKNOWN else own.ridges[i]
     for i in range(len(stiffness)):
         stiffness[i] = _NO_RIDGE
     at = 0
@@ -145,25 +142,29 @@ def trade(own: Vectors, stiffness: Floats, wanted: Floats, first: bool) -> None:
 
 @inner_kernel
 def _trade_with(own: Vectors, term: int, links: Ints, stiffness: Floats, wanted: Floats) -> None:
-    starts, asked = own.starts, own.spare
-    logs, totals = own.logs[span(own, term)], own.totals[span(own, term)]
-    ridges, size = own.ridges[span(own, term)], len(logs)
+    """The totals of all terms agree, so only what each asks beyond its totals is added up."""
+    start, size = own.starts[term], own.starts[term + 1] - own.starts[term]
     clear(wanted)
     for n in range(len(links)):
         fine = links[n, FINE]
-        for i in range(unsigned(starts[fine]), unsigned(starts[fine + 1])):
-            known = own.totals[i] - own.ridges[i] * own.logs[i]
-            asked[i] = own.sums[i] if own.ridges[i] == UNKNOWN else known
-        add_up(links[n], own.firsts, asked[span(own, fine)], wanted[n * size :])
+        for i in range(unsigned(own.starts[fine]), unsigned(own.starts[fine + 1])):
+            known = own.pulls[i] - own.ridges[i] * own.logs[i]
+            own.spare[i] = own.sums[i] - own.totals[i] if own.ridges[i] == UNKNOWN else known
+        add_up(links[n], own.firsts, own.spare[span(own, fine)], wanted[n * size :])
     for i in range(size):
-        give = 1 / (ridges[i] + _LEAST_RIDGE * abs(totals[i]) + _NO_RIDGE)
-        mine, pull = totals[i] - ridges[i] * logs[i], 0.0
+        ridge, unknown = own.ridges[start + i] + _NO_RIDGE, own.ridges[start + i] == UNKNOWN
+        mine = 0.0 if unknown else own.pulls[start + i] - ridge * own.logs[start + i]
+        base, least = mine, ridge  # Reckoned from the least stiff, no digits are lost.
         for j in range(i, len(wanted), size):
-            wanted[j] -= mine
+            if stiffness[j] < least:
+                base, least = wanted[j], stiffness[j]
+        pull, give = (mine - base) / ridge, 1 / ridge
+        for j in range(i, len(wanted), size):
+            wanted[j] -= base
             pull, give = pull + wanted[j] / stiffness[j], give + 1 / stiffness[j]
         for j in range(i, len(wanted), size):
             wanted[j] = (wanted[j] - pull / give) / stiffness[j]
-            logs[i] -= wanted[j]
+            own.logs[start + i] -= wanted[j]
     for n in range(len(links)):
         fine_logs = own.logs[span(own, links[n, FINE])]
         hand_down(links[n], own.firsts, fine_logs, wanted[n * size :], False)

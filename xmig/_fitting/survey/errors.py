@@ -57,7 +57,8 @@ class Error(NamedTuple):
             return noise
         weights = np.where(noise < np.inf, totals, 0.0)
         pooled = np.nansum(noise * (weights / weights.sum(1, keepdims=True)), 1, keepdims=True)
-        return np.where(totals > 0, noise, pooled)
+        # With no one to borrow from, the error of a zero is about the weight of one respondent.
+        return np.where(totals > 0, noise, np.where(weights.any(1, keepdims=True), pooled, errors))
 
 
 def errors_of(frame: Frame, margins: list[xr.DataArray], options: dict[str, Errors]) -> list[Error]:

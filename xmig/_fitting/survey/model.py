@@ -9,7 +9,7 @@ from xmig._core.errors import XmigError
 from xmig._core.notation import term_name
 from xmig._core.phrases import cell
 from xmig._engine.margin import Cells, Floats
-from xmig._engine.soft.table import SoftTable
+from xmig._engine.soft.table import SoftTable, Wanted
 from xmig._engine.soft.terms import HELD, UNKNOWN, is_whole
 from xmig._fitting.problem import Options, Problem
 from xmig._fitting.survey.agreement import Totals, agreed
@@ -64,7 +64,7 @@ class Model:
 
     def estimate(self) -> Floats:
         """Return the likeliest table."""
-        return self._solved(self._table, self._totals)
+        return self._solved(self._table, self._totals, np.zeros_like(self._totals))
 
     def draws(self, estimate: Floats, rng: np.random.Generator) -> Iterator[Floats]:
         """Yield tables from about the posterior.
@@ -96,8 +96,8 @@ class Model:
                 np.maximum(mean + np.sqrt(noise / weight) * (own - mean), 1e-6 * mean)
                 for mean, own, noise in zip(fitted, sample, noises, strict=True)
             ]
-            totals = every(again) + misses + pulls * rng.standard_normal(pulls.shape)
-            yield self._solved(self._placed(self.problem.offset), totals)
+            drawn = pulls * rng.standard_normal(pulls.shape)
+            yield self._solved(self._placed(self.problem.offset), every(again) + misses, drawn)
 
     def _sums_of(self, cells: Floats) -> list[Floats]:
         """Return the margins of another table, which may be placed in another way."""
@@ -204,7 +204,7 @@ class Model:
                     read[term].append(drift)
             if unknown.any():
                 totals = np.where(unknown, guesses, totals)
-                noise = np.where(unknown, _GUESS * guesses, noise)
+                noise = np.where(unknown, _GUESS * (guesses + expected) / 2, noise)
             filled.values.append(totals)
             filled.noises.append(noise)
         free = np.full_like(self.size, np.inf)
@@ -225,17 +225,10 @@ class Model:
                     parts[term][link.sum(expected) == 0] = 0
         return ridges
 
-    def _solved(self, table: SoftTable, totals: Floats) -> Floats:
-        tol, levels = self.options.tol, self._levels[:, 0].copy()
-        factors, outcomes = table.solve(totals, self._ridges, levels, tol, self.options.max_iter)
-        factors[:, : table.terms.starts[1]] *= self.size
-        exact = np.full_like(factors, np.nan)
-        for k, part in enumerate(table.terms.split(exact)):
-            if not self._soft[table.turns[k]]:
-                part[:] = np.where(self._unknown[k], np.nan, self._margins.values[k] * self.size)
-        misses = table.build(factors, exact)
-        failed = ~((outcomes[:, 1] <= tol) & (misses <= tol))
-        if failed.any():
+    def _solved(self, table: SoftTable, totals: Floats, pulls: Floats) -> Floats:
+        wanted, tol = Wanted(totals, self._ridges, pulls, self._levels[:, 0]), self.options.tol
+        outcomes = table.fit(wanted, self.size[:, 0], tol, self.options.max_iter)
+        if (failed := ~(outcomes[:, 1] <= tol)).any():
             raise unsettled(self.problem, int(failed.argmax()), outcomes)
         return table.result
 
