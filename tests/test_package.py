@@ -13,15 +13,25 @@ import xmig
 from benchmarks import speed, timing, workloads
 
 ROOT = Path(__file__).parents[1]
-METHODS = {"_describe", "_estimate", "_history", "_schedules", "_io", "_plot", "datasets"}
+METHODS = {
+    "_describe",
+    "_estimate",
+    "_history",
+    "_regions",
+    "_schedules",
+    "_stocks",
+    "_io",
+    "_plot",
+    "datasets",
+}
 LAYERS = [
     {"_core.errors", "_core.phrases", "_version"},
     {"_runtime"},
     {"_core"},
     {"_engine"},
     {"_fitting"},
-    {"_describe", "_schedules", "datasets"},
-    {"_estimate"},
+    {"_describe", "_regions", "_schedules", "datasets"},
+    {"_estimate", "_stocks"},
     {"_history"},
     {"_io", "_plot", "plot"},
     {"_accessor", "_cli"},

@@ -18,6 +18,7 @@ from xmig._describe import (
     fit_loglinear,
     from_components,
     goodness_of_fit,
+    indices,
     migrants,
     summary,
     with_status,
@@ -37,7 +38,8 @@ from xmig._estimate import (
 )
 from xmig._fitting import band_ages, fit_offset, fit_survey, ipf, margins, to_integers
 from xmig._history import backtest, learn_offset, simulate
-from xmig._io import from_frame, load, read_flows, read_margin, write
+from xmig._io import from_frame, load, read_flows, read_margin, to_frame, write
+from xmig._regions import distances, recode, top_flows
 from xmig._runtime.threads import get_threads, set_threads
 from xmig._schedules import (
     fit_schedule,
@@ -48,6 +50,7 @@ from xmig._schedules import (
     split_ages,
     standardize_schedule,
 )
+from xmig._stocks import balance_stocks, flows_from_stocks, residual_net_migration
 from xmig._version import __version__
 
 __all__ = [
@@ -61,6 +64,7 @@ __all__ = [
     "__version__",
     "adjust",
     "backtest",
+    "balance_stocks",
     "band_ages",
     "combine_reports",
     "compare_components",
@@ -68,6 +72,7 @@ __all__ = [
     "compare_reports",
     "components",
     "datasets",
+    "distances",
     "estimate_from_infants",
     "estimate_gross_flows",
     "fit_gravity",
@@ -77,10 +82,12 @@ __all__ = [
     "fit_reference_region",
     "fit_schedule",
     "fit_survey",
+    "flows_from_stocks",
     "from_components",
     "from_frame",
     "get_threads",
     "goodness_of_fit",
+    "indices",
     "interaction_ratios",
     "ipf",
     "learn_offset",
@@ -92,7 +99,9 @@ __all__ = [
     "plot",
     "read_flows",
     "read_margin",
+    "recode",
     "regress_ratios",
+    "residual_net_migration",
     "rogers_castro",
     "scale_reports",
     "schedule_measures",
@@ -101,7 +110,9 @@ __all__ = [
     "split_ages",
     "standardize_schedule",
     "summary",
+    "to_frame",
     "to_integers",
+    "top_flows",
     "with_status",
     "write",
 ]

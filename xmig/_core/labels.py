@@ -19,6 +19,8 @@ ORIGIN, DESTINATION, AGE, STATUS = "origin", "destination", "age", "status"
 PAIR = (ORIGIN, DESTINATION)
 REGION = "region"  # Origins and destinations alike, as in net migration.
 MIGRANT, NONMIGRANT = "migrant", "nonmigrant"
+COUNTS = "counts"  # An attribute, which says whom a table or margin counts. Its values:
+MIGRANTS, POPULATIONS, WITHIN = "migrants", "migrants and stayers", "moves within regions too"
 
 Labelled = xr.DataArray | pd.Series | Mapping[Any, float]
 
@@ -72,7 +74,7 @@ def positions(
     parts += [f"has {listed(surplus)}, which {against} lacks"] if len(surplus) else []
     raise LabelError(
         f"The {dim} labels differ from those of {against}: {what} {', and '.join(parts)}. "
-        + _remedy(missing, surplus)
+        + _remedy(missing, surplus, dim in (*PAIR, REGION), len(missing) == len(wanted))
     )
 
 
@@ -114,13 +116,18 @@ def _composed(label: Any) -> Hashable:
     return unicodedata.normalize("NFC", label) if isinstance(label, str) else None
 
 
-def _remedy(missing: pd.Index, surplus: pd.Index) -> str:
+def _remedy(missing: pd.Index, surplus: pd.Index, are_regions: bool, is_all: bool) -> str:
     if len(missing) and len(surplus):
         as_text = {str(label).lstrip("0") for label in missing}
         if str(surplus[0]).lstrip("0") in as_text:
             return "The same codes are written differently: give both as text, with leading zeros."
         hint = suggestion(surplus[0], missing[:1000]).lstrip()
-        return f"{hint} Correct the labels with .assign_coords().".lstrip()
+        other = ""
+        if are_regions and is_all and len(missing) > 4:
+            other = ", or put both on the same regions with xmig.recode"
+        elif are_regions and not is_all:
+            other = ", or add those that are missing with .reindex()"
+        return f"{hint} Correct the labels with .assign_coords(){other}.".lstrip()
     if len(missing):
         return "Add them with .reindex(), as 0 if there are none or NaN if unknown."
     return "Drop them with .drop_sel(), or add them to both."
@@ -175,11 +182,11 @@ def diagonal_positions(table: xr.DataArray) -> tuple[NDArray[np.intp], NDArray[n
         require_labels(table, dim, "the table")
     found = find(destinations, origins, REGION)
     rows = np.flatnonzero(found >= 0)
-    lone = {_loosely(label): label for label in destinations.delete(found[rows])}
+    lone = {loosely(label): label for label in destinations.delete(found[rows])}
     for origin in origins[found < 0] if lone else ():
-        if _loosely(origin) in lone:
+        if loosely(origin) in lone:
             raise LabelError(
-                f"Origin {quoted(origin)} and destination {quoted(lone[_loosely(origin)])} look "
+                f"Origin {quoted(origin)} and destination {quoted(lone[loosely(origin)])} look "
                 "like one region written in two ways, so the diagonal cannot be found. Write "
                 "both alike, as text, with .assign_coords()."
             )
@@ -212,9 +219,22 @@ def doubt_spellings(origins: pd.Index, destinations: pd.Index) -> None:
         )
 
 
-def _loosely(label: Any) -> str:
+def loosely(label: Any) -> str:
     """Return what is left of a label without its type, letter case, spaces and leading zeros."""
     return "".join(str(label).casefold().split()).lstrip("0").removesuffix(".0")
+
+
+def own_destinations(table: xr.DataArray) -> NDArray[np.intp]:
+    """Return the position of each origin among the destinations, or -1."""
+    rows, columns = diagonal_positions(table)
+    own = np.full(table.sizes[ORIGIN], -1)
+    own[rows] = columns
+    return own
+
+
+def holds_moves_within(table: xr.DataArray) -> bool:
+    """Tell whether regions were merged, so that the diagonal is not of stayers alone."""
+    return bool(np.all(table.attrs.get(COUNTS) == WITHIN))
 
 
 def diagonal(table: xr.DataArray) -> xr.DataArray:
