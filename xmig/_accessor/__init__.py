@@ -10,11 +10,14 @@ from xmig._accessor.plots import Plots
 from xmig._accessor.regions import Regions
 from xmig._accessor.schedules import Schedules
 from xmig._accessor.stocks import Stocks
+from xmig._accessor.surveys import Surveys
 from xmig._describe.outline import outline
 
 
 @xr.register_dataarray_accessor("mig")  # type: ignore[no-untyped-call]
-class MigrationAccessor(Describing, Fitting, Estimating, Schedules, History, Regions, Stocks):
+class MigrationAccessor(
+    Describing, Fitting, Estimating, Schedules, History, Regions, Stocks, Surveys
+):
     """Migration methods on a DataArray: ``flows.mig.name(...)`` is ``xmig.name(flows, ...)``."""
 
     @property

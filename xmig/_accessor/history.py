@@ -11,7 +11,7 @@ from xmig._core.covariates import Covariates
 from xmig._core.notation import Model
 from xmig._core.periods import PERIOD
 from xmig._core.structural_zeros import StructuralZeros
-from xmig._fitting import Margins, Reconcile
+from xmig._fitting import Drift, Errors, Margins, Reconcile
 from xmig._history.offset import Amount
 
 
@@ -72,6 +72,11 @@ class History(Methods):
         draws: int = 200,
         seed: int | np.random.Generator | None = None,
         dispersion: float | None = None,
+        drift: Drift = None,
+        sampling_fraction: Errors = None,
+        standard_errors: Errors = None,
+        margins_of_error: Errors = None,
+        exact: Margins = (),
         dim: Hashable | None = PERIOD,
         pooling: Amount = None,
         shrinkage: Amount = None,
@@ -87,6 +92,11 @@ class History(Methods):
             draws=draws,
             seed=seed,
             dispersion=dispersion,
+            drift=drift,
+            sampling_fraction=sampling_fraction,
+            standard_errors=standard_errors,
+            margins_of_error=margins_of_error,
+            exact=exact,
             dim=dim,
             pooling=pooling,
             shrinkage=shrinkage,

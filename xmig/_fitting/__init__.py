@@ -17,8 +17,9 @@ from xmig._fitting.posing.given import as_margins as as_margins
 from xmig._fitting.problem import COUNTS as COUNTS
 from xmig._fitting.problem import KINDS_OF_PERSON as KINDS_OF_PERSON
 from xmig._fitting.sums import margins
-from xmig._fitting.survey.errors import Errors as Errors
 from xmig._fitting.survey.checks import Drift as Drift
+from xmig._fitting.survey.checks import check_drift as check_drift
+from xmig._fitting.survey.errors import Errors as Errors
 from xmig._fitting.survey.fit import SurveyFit as SurveyFit
 from xmig._fitting.survey.fit import fit_survey
 

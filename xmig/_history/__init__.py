@@ -4,7 +4,7 @@
 likely ones of a ``sparse`` table. ``offset`` learns its ``pattern``, one term at a time, by
 ``pooling`` periods that are put at the same ``levels``; ``noise`` stands in where the past is
 short. ``backtest`` scores offsets. ``simulate`` draws tables with the ``spread`` of the
-``past_misses``.
+``past_misses``, or one that is ``stated``.
 """
 
 from xmig._history.backtest import backtest

@@ -20,6 +20,7 @@ from xmig._history.spread import Source, learn_spread
 _LATEST = 6  # The most periods to back-test.
 _CASE = "back-test"
 _TOL = 1e-10
+STAYERS = "stayers"
 
 
 class Spread(NamedTuple):
@@ -33,7 +34,11 @@ class Spread(NamedTuple):
         """Return what was learned, as attributes."""
         attrs: dict[str, float] = {"backtests": self.backtests}
         for grouping, _, noise, drift in self.sources:
-            attrs |= {f"noise_{grouping.name}": noise, f"drift_{grouping.name}": drift}
+            for name, part in {
+                f"noise_{grouping.name}": noise,
+                f"drift_{grouping.name}": drift,
+            }.items():
+                attrs[name] = attrs.get(name, 0.0) + part
         return attrs
 
 
@@ -66,7 +71,7 @@ def past_spread(past: Past, laid: Laid, choices: Choices, totals: list[xr.DataAr
         return layout.read(refit(_stacked(layout, copies).drop_vars(_CASE), each, tol=_TOL))
 
     estimates = fitted(np.stack(offsets) / scale)
-    sources = _sources(laid, known)
+    sources = open_sources(laid, known)
     least = min(counting_unit(observed[:, possible]), float(np.median(estimates[observed > 0])))
     sources = learn_spread(estimates, observed, sources, fitted, least)
     sources = [source._replace(noise=source.noise * scale) for source in sources]
@@ -87,14 +92,14 @@ def _margin_like(total: xr.DataArray, observed: xr.DataArray, period: Hashable) 
     return own.where(~align(unknown, own, "the margin", "the past tables"))
 
 
-def _sources(laid: Laid, known: list[xr.DataArray]) -> list[Source]:
+def open_sources(laid: Laid, known: list[xr.DataArray]) -> list[Source]:
     """Return the groups of cells that may share a shock, less those that the margins pin down."""
     layout, possible, stayers = laid.layout, laid.possible, laid.stayers
     groupings = [layout.by(()), *layout.one_way, *layout.interactions()]
     if stayers.any():  # Then the margins do not tell how many move.
-        cells = layout.by(layout.like.dims)._replace(name="stayers")
+        cells = layout.by(layout.like.dims)._replace(name=STAYERS)
         return [*(Source(each, possible & ~stayers) for each in groupings), Source(cells, stayers)]
-    pinned = [layout.by(total.dims).shape for total in known if total.notnull().all()]
+    pinned = [layout.by(total.dims).shape for total in known if not total.isnull().any().data]
     return [
         Source(grouping, possible)
         for grouping in groupings

@@ -1,7 +1,8 @@
 """Random tables that meet the margins, as spread out as past estimates were wrong."""
 
+import re
 from collections.abc import Hashable, Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,30 @@ from xmig._core.phrases import counted, quoted
 from xmig._core.storage import fresh, is_sparse
 from xmig._core.structural_zeros import StructuralZeros
 from xmig._core.units import check_units, doubt_level, unit_of
-from xmig._fitting import Margins, Reconcile, as_margins, fit_offset, refit
+from xmig._fitting import (
+    Drift,
+    Errors,
+    Margins,
+    Reconcile,
+    SurveyFit,
+    as_margins,
+    fit_offset,
+    refit,
+)
 from xmig._fitting import margins as margins_of
 from xmig._history.laying import Laid, lay_out
 from xmig._history.layout import Layout
 from xmig._history.offset import Amount, Choices, learn
 from xmig._history.past import Past, as_past
-from xmig._history.past_misses import Spread, past_spread
-from xmig._history.spread import Source, shocked
+from xmig._history.past_misses import Spread, open_sources, past_spread
+from xmig._history.spread import shocked
+from xmig._history.stated import (
+    HOW_TO_STATE,
+    check_stated,
+    split_drift,
+    stated_spread,
+    surveyed_sources,
+)
 from xmig._runtime.memory import require_memory
 
 DRAW = "draw"
@@ -39,6 +56,11 @@ def simulate(
     draws: int = 200,
     seed: int | np.random.Generator | None = None,
     dispersion: float | None = None,
+    drift: Drift = None,
+    sampling_fraction: Errors = None,
+    standard_errors: Errors = None,
+    margins_of_error: Errors = None,
+    exact: Margins = (),
     dim: Hashable | None = PERIOD,
     pooling: Amount = None,
     shrinkage: Amount = None,
@@ -56,20 +78,30 @@ def simulate(
     stray as far as the truth did when the latest periods were estimated, from the same kind of
     margins and the tables before them. Quantiles along ``draw`` give an interval for any sum.
 
+    If the margins come from a survey, the estimate is that of :func:`fit_survey`. The totals are
+    then shocked too, and each draw is fitted to a survey that has been taken anew.
+
     Parameters
     ----------
     flows
         Past tables along ``dim``, as in :func:`learn_offset`. Sparse ones give sparse draws.
     margins
-        The totals of the period to estimate, as in :func:`fit_offset`. They are taken as exact.
+        The totals of the period to estimate, as in :func:`fit_offset`. They are taken as exact,
+        unless their sampling errors are given.
     draws
         The number of tables.
     seed
         A seed or a NumPy generator, to get the same draws again.
     dispersion
-        The variance of each cell over its mean, before the margins are met, in place of the learned
-        spread. It must be given if there is only one past table. 1 is Poisson noise in a table of
-        persons, which allows for no change of pattern, and is nearly always too little.
+        The variance of each cell over its mean, before the margins are met. Either this or
+        ``drift`` replaces the learned spread. Beside a drift, it is by default that of Poisson
+        counts of persons.
+    drift
+        The standard deviation of a flow's relative change, beyond what the margins tell: 0.2 is
+        about 20%. It must be given if there is only one past table. It is shared among the terms
+        that the margins leave open; a dict such as ``{"OD": 0.2}`` sets each, or a survey's own.
+    sampling_fraction, standard_errors, margins_of_error, exact
+        As in :func:`fit_survey`.
     dim, pooling, shrinkage, covariates, structural_zeros
         As in :func:`learn_offset`.
     reconcile, tol, max_iter
@@ -79,33 +111,52 @@ def simulate(
     -------
     xarray.DataArray
         The tables along a first dimension, ``draw``. The attributes give the variances used, such
-        as ``noise_OD`` and ``drift_OD``, and the number of ``backtests`` behind them.
+        as ``noise_OD`` and ``drift_OD`` (the square of what ``drift`` takes), and the number of
+        ``backtests`` behind them. What :func:`fit_survey` reports is ``survey_drift_O`` and so on.
 
     Warns
     -----
     XmigWarning
-        If the history holds so few errors that the spread is itself uncertain.
+        If the history holds so few errors that the spread is itself uncertain, or if
+        ``dispersion`` comes without ``drift``, so that only sampling noise is allowed for.
 
     Examples
     --------
     >>> import xmig
     >>> us = xmig.migrants(xmig.datasets.us_regions())
     >>> totals = xmig.margins(us.sel(period=1985), "O, D")
-    >>> tables = xmig.simulate(us.sel(period=1980), totals, draws=500, seed=1, dispersion=4)
+    >>> tables = xmig.simulate(us.sel(period=1980), totals, draws=500, seed=1, drift=0.1)
     >>> flow = tables.sel(origin="Northeast", destination="South")
     >>> flow.quantile([0.1, 0.9]).values.round(-2)
     array([1700., 1800.])
     """
-    _check_options(draws, dispersion)
+    errors = {
+        "sampling_fraction": sampling_fraction,
+        "standard_errors": standard_errors,
+        "margins_of_error": margins_of_error,
+    }
+    is_survey = any(own is not None for own in errors.values())
+    _check_options(draws, is_survey and reconcile is not None)
+    check_stated(dispersion, drift)
     rng = _generator(seed)
     past = as_past(flows, dim, "simulate")
     choices = Choices(pooling, shrinkage, covariates, structural_zeros)
-    totals = [total.compute() for total in as_margins(margins)]
+    given, known = ([own.compute() for own in as_margins(each)] for each in (margins, exact))
+    totals = given + known
     _warn_of_hindsight(past, totals)
     check_units([(flows, "the past tables"), *((total, "the margins") for total in totals)])
     laid = lay_out(past, structural_zeros, covariates)
     layout, offset = laid.layout, learn(laid, choices)
-    estimate = fit_offset(offset, totals, reconcile=reconcile, tol=tol, max_iter=max_iter)
+    unsettled = (
+        [] if dispersion is None and drift is None and not is_survey else open_sources(laid, totals)
+    )
+    drift, of_survey = split_drift(drift, unsettled, is_survey)
+    survey = None
+    if is_survey:
+        survey = SurveyFit(offset, given, errors, known, of_survey, tol, max_iter, for_draws=True)
+        estimate, survey = survey.estimate, None if survey.is_exact else survey
+    else:
+        estimate = fit_offset(offset, totals, reconcile=reconcile, tol=tol, max_iter=max_iter)
     added = [name for name in estimate.dims if name not in offset.dims]
     cells = layout.read(estimate)
     _check_room(estimate, cells, draws)
@@ -113,27 +164,43 @@ def simulate(
         level = float(cells.sum()) * offset.size / estimate.size
         own = float(np.nansum(laid.tables[-1]))
         doubt_level(flows, "the last table", own, "the margins", level)
-    if dispersion is None:
-        spread = _learned(past, laid, choices, totals, added)
+    met = [*known, xr.DataArray(1.0)] if survey else totals  # What the shocks cannot change.
+    tells_all = survey and not unsettled and len(past.periods) == 1
+    if dispersion is None and drift is None and not tells_all:
+        spread = _learned(past, laid, choices, met, added)
     else:
-        every = Source(layout.by(offset.dims), np.ones(layout.shape, bool), float(dispersion))
-        spread = Spread([every], backtests=0, errors=np.inf)
+        noise = _one_person(estimate, flows) if dispersion is None else dispersion
+        told = surveyed_sources(open_sources(laid, met), estimate.attrs) if survey else []
+        spread = stated_spread(layout, unsettled, noise, drift, told)
 
     def labelled(tables: Floats) -> xr.DataArray:
         front = {DRAW: np.arange(len(tables))} | {name: estimate[name].variable for name in added}
         return layout.table(tables, front).assign_coords(estimate.coords).rename(estimate.name)
+
+    def fitted(drawn: xr.DataArray) -> Floats:
+        if survey:
+            return np.stack([layout.read(survey.draw(table, rng)) for table in drawn])
+        each = [total.expand_dims({DRAW: drawn[DRAW].variable}) for total in totals]
+        return layout.read(refit(drawn, each, reconcile=reconcile, tol=tol / 2, max_iter=max_iter))
 
     tables = np.empty((draws, *cells.shape))
     step = max(1, _BATCH // cells.size)
     least = cells * np.where(_needed(layout, estimate, totals, spread), 0.02, 1e-3 * tol)
     for at in range(0, draws, step):
         part = tables[at : at + step]
-        drawn = labelled(np.maximum(_shocked(cells, layout.shape, len(part), spread, rng), least))
-        each = [total.expand_dims({DRAW: drawn[DRAW].variable}) for total in totals]
-        met = layout.read(refit(drawn, each, reconcile=reconcile, tol=tol / 2, max_iter=max_iter))
-        part[:] = np.where(met < cells * tol / 4, 0.0, met)  # Mere traces.
+        new = fitted(
+            labelled(np.maximum(_shocked(cells, layout.shape, len(part), spread, rng), least))
+        )
+        part[:] = np.where(new < cells * tol / 4, 0.0, new)  # Mere traces.
     result = labelled(tables).transpose(DRAW, *past.dims, *added)
-    return fresh(result, **estimate.attrs, **spread.attrs())
+    attrs = {re.sub("^drift_", "survey_drift_", name): own for name, own in estimate.attrs.items()}
+    return fresh(result, **attrs, **spread.attrs())
+
+
+def _one_person(estimate: xr.DataArray, flows: xr.DataArray) -> float:
+    """Return the dispersion of Poisson counts of persons, in the table's units."""
+    unit = unit_of(estimate) or unit_of(flows)
+    return 1.0 if unit is None else 0.0 if unit.relative else 1 / unit.size
 
 
 def _warn_of_hindsight(past: Past, totals: list[xr.DataArray]) -> None:
@@ -152,21 +219,20 @@ def _learned(
     if unseen := [name for name in added if name != past.tables.dims[0]]:
         raise XmigError(
             f"The margins are by {quoted(unseen[0])} and the past tables are not, so they cannot "
-            "show how wrong such an estimate is. Sum the margins over it, or give dispersion=."
+            "show how wrong such an estimate is. Sum the margins over it, or give drift=."
         )
     spread = past_spread(past, laid, choices, totals)
     if not spread.backtests:
         raise XmigError(
             "There is too little history to learn the spread: that takes two past tables with "
             "migrants in them, so that one can be estimated from the other. Add a period, or give "
-            "dispersion=, the variance of a flow over its mean (1 for Poisson counts of persons; "
-            "real flows vary more)."
+            f"{HOW_TO_STATE}, with dispersion= if the tables are noisier than counts of persons."
         )
     if 0 < spread.errors < _FEW:
         caution(
             f"The spread rests on about {counted(round(spread.errors), 'independent error')} in "
             f"{counted(spread.backtests, 'back-test')}, so the intervals are rough; they are "
-            "widened to allow for that. Add periods, or give dispersion=."
+            "widened to allow for that. Add periods, or give drift=."
         )
     return spread
 
@@ -194,20 +260,21 @@ def _needed(
     small = 10 * sum(source.noise for source in spread.sources)
     added = [name for name in estimate.dims if name not in layout.like.dims]
     needed = np.zeros((*(estimate.sizes[name] for name in added), *layout.shape), bool)
-    for (own,) in (margins_of(estimate, [total.dims]) for total in totals if total.ndim):
+    for total in (total for total in totals if total.ndim):
+        if set(total.dims) == set(estimate.dims):
+            needed |= layout.read(estimate) < small
+            continue
+        (own,) = margins_of(estimate, [total.dims])
         groups = {name: estimate[name] for name in own.dims if name not in estimate.dims}
         needed |= layout.at_cells(own.sel(groups).variable < small, added)
     return needed
 
 
-def _check_options(draws: int, dispersion: float | None) -> None:
+def _check_options(draws: int, reconciles_a_survey: bool) -> None:
     if isinstance(draws, bool) or not (isinstance(draws, Integral) and draws >= 1):
         raise XmigError(f"draws is {draws!r:.40}. Give a whole number, 1 or more.")
-    if dispersion is not None and not (isinstance(dispersion, Real) and 0 <= dispersion < np.inf):
-        raise XmigError(
-            f"dispersion is {dispersion!r:.40}. Give the variance of a flow over its mean, 0 or "
-            "more, or None to learn the spread from the past tables."
-        )
+    if reconciles_a_survey:
+        raise XmigError("A survey's margins need not agree. Leave out reconcile=.")
 
 
 def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:

@@ -28,10 +28,10 @@ def newton(
 ) -> tuple[Floats, int, float]:
     """Return the fitted cells, the steps taken and the miss.
 
-    ``margins`` gives each cell's total in each margin, and ``wanted`` the totals, ridges and pulls.
+    ``margins`` gives each cell's total in each margin, and ``wanted`` the totals and ridges.
     """
     index = _totals_of_cells(margins, terms, len(log_cells))
-    totals, moving = wanted[0] + wanted[2], wanted[1] < HELD
+    totals, moving = wanted[0], wanted[1] < HELD
     ridges, logs = wanted[1] * moving, np.zeros(len(totals))
     bounds = np.arange(len(log_cells) + 1) * len(index)
     design = sparse.csc_array(

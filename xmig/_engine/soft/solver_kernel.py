@@ -103,8 +103,7 @@ def _fit_margin(own: Vectors, k: int) -> tuple[float, float]:
     if k == 0:
         change, objective = change * change, -total(sums)
         for i in range(len(own.logs)):
-            slope = own.totals[i] + own.pulls[i] - own.ridges[i] * own.logs[i] / 2
-            objective += own.logs[i] * slope
+            objective += own.logs[i] * (own.totals[i] - own.ridges[i] * own.logs[i] / 2)
     for link in own.links:
         if link[HOST] and link[FINE] == k:
             coarse = own.sums[span(own, link[COARSE])]
@@ -179,7 +178,7 @@ def take_soft_steps(
     problem_at: Ints,
     layout: Layout,
     terms: tuple[Ints, Ints, Ints],
-    given: tuple[Floats, Floats, Floats, Floats],
+    given: tuple[Floats, Floats, Floats],
     found: tuple[Floats, Floats, Floats],
     work: Work,
     room: tuple[Floats, Floats],
@@ -190,20 +189,19 @@ def take_soft_steps(
 ) -> int:
     """Take each problem from BEGIN through ADVANCE to END; or only MEASURE its sums, or HELP.
 
-    ``given`` are each problem's totals, ridges and pulls, and a level that multiplies its table.
+    ``given`` are each problem's totals and ridges, and a level that multiplies its table.
     ``found`` are its margins' factors, its sums, and its outcome: the sweeps made and the last change.
     """
     step, (vectors, trades) = first, room
     for b in range(len(problem_at)):
         step, factors, sums = first, found[0][b], found[1][b]
-        wanted = (given[0][b], given[1][b], given[2][b])
-        own = Vectors(*terms, *wanted, vectors[0], sums, vectors[1], vectors[2])
+        own = Vectors(*terms, given[0][b], given[1][b], vectors[0], sums, vectors[1], vectors[2])
         arguments = (source[problem_at[b] :], layout, factors, work, scratch, sums)
         while True:
             if step & (BEGIN | MEASURE):
                 _begin(own, work)
             if step != HELP:
-                _set_factors(own, given[3][b], layout, factors, work)
+                _set_factors(own, given[2][b], layout, factors, work)
             change, objective = _sweep(own, arguments, step)
             if step & (MEASURE | HELP):
                 step = END

@@ -21,14 +21,13 @@ _RESCUE_BYTES_A_TERM = 80
 
 
 class Wanted(NamedTuple):
-    """For each problem, the terms' vectors of ``term_kernels``, and what to multiply the offset by.
+    """For each problem, the totals and ridges of all terms, and what to multiply the offset by.
 
     The totals of all terms should agree where they overlap, and come to about 1.
     """
 
     totals: Floats
     ridges: Floats
-    pulls: Floats
     levels: Floats
 
 
@@ -117,7 +116,7 @@ class SoftTable:
     def sums(self) -> list[Floats]:
         """Return the offset's sums toward each margin."""
         ones = np.ones((self.packing.problems, self.terms.starts[-1]))
-        _, sums, _ = self._run((ones, ones, ones, np.ones(len(ones))), MEASURE, (0.0, 0, 0))
+        _, sums, _ = self._run((ones, ones, np.ones(len(ones))), MEASURE, (0.0, 0, 0))
         return [np.ascontiguousarray(own) for own in self.terms.split(sums)[: len(self.turns)]]
 
     def fit(self, wanted: Wanted, sizes: Floats, tol: float, max_iter: int) -> Floats:
@@ -175,7 +174,7 @@ class SoftTable:
         order = self.packing.order
         index = [cell_index(margin.totals.shape, order, margin.groups, at) for margin in margins]
         logs = np.log(values[present].astype(float)) + np.log(wanted.levels)
-        cells, steps, miss = aside(lambda: newton(logs, index, self.terms, wanted[:3], tol, steps))
+        cells, steps, miss = aside(lambda: newton(logs, index, self.terms, wanted[:2], tol, steps))
         result[...] = 0
         result[present] = cells * size
         return steps, miss

@@ -20,7 +20,6 @@ class Vectors(NamedTuple):
     firsts: Ints
     totals: Floats
     ridges: Floats
-    pulls: Floats  # Each ridge times the log factor toward which it draws, which is 0 as a rule.
     logs: Floats  # The log factors.
     sums: Floats  # The table's sums,
     ratios: Floats  # and what the steps in hand have multiplied them by.
@@ -77,7 +76,7 @@ def along_link(link: Ints, firsts: Ints, fine: Floats, coarse: Floats, up: bool)
 
 @inner_kernel
 def newton_step(own: Vectors, term: int) -> float:
-    """Move a term's factors toward ``sum + ridge * log = total + pull``; return the longest step.
+    """Move a term's factors toward ``sum + ridge * log = total``; return the longest step.
 
     This is Newton's step for the factor itself, which is exact where the ridge is 0. A step down
     stops where it would be if the sum stayed as it is.
@@ -85,7 +84,7 @@ def newton_step(own: Vectors, term: int) -> float:
     start, stop, longest = unsigned(own.starts[term]), unsigned(own.starts[term + 1]), 0
     for i in range(start, stop):
         ridge, fitted = own.ridges[i], own.sums[i]
-        gap = own.totals[i] + own.pulls[i] - ridge * own.logs[i] - fitted
+        gap = own.totals[i] - ridge * own.logs[i] - fitted
         step = log(max(1 + gap / (fitted + ridge), 1e-13))
         step = gap / ridge if (gap < 0) & (step * ridge < gap) else step
         step = step if gap != 0 else 0.0
@@ -148,12 +147,12 @@ def _trade_with(own: Vectors, term: int, links: Ints, stiffness: Floats, wanted:
     for n in range(len(links)):
         fine = links[n, FINE]
         for i in range(unsigned(own.starts[fine]), unsigned(own.starts[fine + 1])):
-            known = own.pulls[i] - own.ridges[i] * own.logs[i]
+            known = -own.ridges[i] * own.logs[i]
             own.spare[i] = own.sums[i] - own.totals[i] if own.ridges[i] == UNKNOWN else known
         add_up(links[n], own.firsts, own.spare[span(own, fine)], wanted[n * size :])
     for i in range(size):
         ridge, unknown = own.ridges[start + i] + _NO_RIDGE, own.ridges[start + i] == UNKNOWN
-        mine = 0.0 if unknown else own.pulls[start + i] - ridge * own.logs[start + i]
+        mine = 0.0 if unknown else -ridge * own.logs[start + i]
         base, least = mine, ridge  # Reckoned from the least stiff, no digits are lost.
         for j in range(i, len(wanted), size):
             if stiffness[j] < least:

@@ -55,8 +55,15 @@ def agreed(terms: Terms, margins: Totals, expected: list[Floats]) -> Totals:
             if settled:
                 break
         sums = [sums_to(s) for s in range(len(above))]
-    noises = [np.minimum.reduce(np.broadcast_arrays(*noises_of(s))) for s in range(len(above))]
-    return Totals(values + [own[0] for own in sums[count:]], noises)
+    best = [_most_precise(own, noises_of(s)) for s, own in enumerate(sums)]
+    return Totals(values + [own for own, _ in best[count:]], [noise for _, noise in best])
+
+
+def _most_precise(sums: list[Floats], noises: list[Floats]) -> tuple[Floats, Floats]:
+    best, least = sums[0], noises[0]
+    for own, noise in zip(sums[1:], noises[1:], strict=True):
+        best, least = np.where(noise < least, own, best), np.minimum(noise, least)
+    return best, least
 
 
 def _agree(sums: list[Floats]) -> bool:

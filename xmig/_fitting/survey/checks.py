@@ -20,7 +20,7 @@ from xmig._fitting.survey.errors import FRACTION, Error
 
 Drift = float | Mapping[str, float] | None
 
-MOST_DRIFT = 1e6
+_MOST_DRIFT = 1e100
 _APART, _ERRORS_APART = 1.2, 5.0  # Margins differ if by this ratio, and this many standard errors.
 
 
@@ -28,17 +28,17 @@ def check_drift(drift: Drift) -> None:
     """Refuse a drift that is no standard deviation."""
     for own in drift.values() if isinstance(drift, Mapping) else [drift]:
         is_number = isinstance(own, Real) and not isinstance(own, bool)
-        if own is not None and not (is_number and own >= 0):
+        if own is not None and not (is_number and 0 <= own <= _MOST_DRIFT):
             raise XmigError(
                 f"drift is {own!r:.40}. Give the standard deviation of the real change, such as "
-                "0.1 for about 10%, or a dict of those by term; or None to have it learned."
+                "0.1 for about 10%."
             )
 
 
 def given_drifts(drift: Drift, names: Sequence[str], soft: Mapping[int, bool]) -> dict[int, float]:
     """Return the drift of each term for which it is given. ``soft`` says which are margins."""
     if not isinstance(drift, Mapping):
-        return {} if drift is None else {t: min(drift, MOST_DRIFT) * own for t, own in soft.items()}
+        return {} if drift is None else {t: drift * own for t, own in soft.items()}
     known = sorted({names[t] for t in soft}, key=lambda name: (len(name), name))
     for name in drift:
         if name not in known:
@@ -46,7 +46,7 @@ def given_drifts(drift: Drift, names: Sequence[str], soft: Mapping[int, bool]) -
                 f"There is no term {quoted(name)} to set the drift of.{suggestion(name, known)} "
                 f"The survey's margins have {listed(known, 20) or 'none'}."
             )
-    return {t: min(own, MOST_DRIFT) for t in soft if (own := drift.get(names[t])) is not None}
+    return {t: own for t in soft if (own := drift.get(names[t])) is not None}
 
 
 def cells_of(values: Floats) -> Floats | Cells:

@@ -24,8 +24,10 @@ from xmig._fitting.results import labelled_flows
 from xmig._fitting.solve import IF_NAN, solve
 from xmig._fitting.sparse_offset import free_cells, to_sparse
 from xmig._fitting.survey.checks import Drift, check_diagonal, check_drift, check_weighted
+from xmig._fitting.survey.draws import Draws
 from xmig._fitting.survey.errors import ERRORS, FRACTION, MARGINS, Error, Errors, errors_of
 from xmig._fitting.survey.model import Model
+from xmig._fitting.survey.rows import at_cells
 
 
 def fit_survey(
@@ -40,13 +42,78 @@ def fit_survey(
     tol: float = 1e-8,
     max_iter: int = 10_000,
 ) -> xr.DataArray:
-    """DOC"""
+    """Move an offset toward a survey's totals, as far as their sampling errors warrant.
+
+    The model is still ``offset x a factor for each total``, and the sums of each margin (O, D and A
+    beneath OA and DA) have factors too. Bar one overall factor, each log factor x has a normal prior
+    with mean 0 and standard deviation ``drift``, and the respondents are Poisson counts. The
+    estimate is the mode of the posterior, at which each total is missed by ::
+
+        observed - fitted = x * variance / (observed * drift²)
+
+    As the errors vanish this is :func:`fit_offset`. As they grow it is the offset, scaled to the
+    survey's grand total.
+
+    Parameters
+    ----------
+    offset
+        The pattern to start from, dense or sparse, as in :func:`fit_offset`. Its one-way totals
+        matter here, though its level does not. A chunked table is loaded.
+    margins
+        The survey's totals, weighted up to the population, in the forms of :func:`fit_offset`. One
+        may be the whole table. They need not agree, a zero does not empty its cells, and NaN leaves
+        a total free.
+    sampling_fraction
+        The share p of persons who were asked, which makes each variance ``total * (1 - p) / p``. A
+        number, labelled values such as one for each origin, or a list with one for each margin.
+    standard_errors
+        Or these: a list with an array for each margin. A zero total borrows its variance for each
+        person from the others. In these lists, None leaves a margin to another option.
+    margins_of_error
+        Or these, at 90% as in the American Community Survey: 1.645 standard errors.
+    exact
+        Further margins, which are met exactly.
+    drift
+        How far the true totals have moved from the offset's: 0.1 is about 10%. By default it is
+        learned for each term, from how far the totals scatter beyond their sampling errors. A number
+        sets it for each margin, and leaves out the coarser terms. A dict such as ``{"O": 0.1}``
+        sets some terms.
+    tol, max_iter
+        The largest relative change that any factor may still call for, and the most iterations.
+
+    Returns
+    -------
+    xarray.DataArray
+        The estimate, labelled as in :func:`fit_offset`. The attributes ``drift_O``, ``drift_OA`` and
+        so on give the drifts. Each label of a dimension such as ``period``, if every margin has it,
+        is fitted alone, and the drifts are then arrays. Ages and sexes are fitted together.
+
+    Warns
+    -----
+    XmigWarning
+        If the totals look unweighted, are too far apart for sampling error, or have persons where
+        the offset is zero; and as :func:`fit_offset` does.
+
+    Examples
+    --------
+    >>> import xmig
+    >>> us = xmig.migrants(xmig.datasets.us_regions())
+    >>> totals = xmig.margins(us.sel(period=1980), "O, D")
+    >>> fit = xmig.fit_survey(us.sel(period=1975), totals, standard_errors=300)
+    >>> totals[0].values, fit.sum("destination").values.round()
+    XX
+    >>> round(fit.attrs["drift_O"], 2)
+    XX
+    """
     errors = {FRACTION: sampling_fraction, ERRORS: standard_errors, MARGINS: margins_of_error}
     return SurveyFit(offset, margins, errors, exact, drift, tol, max_iter).estimate
 
 
 class SurveyFit:
-    """The ``estimate`` of :func:`fit_survey`, and draws about it. ``errors`` are by option."""
+    """The ``estimate`` of :func:`fit_survey`, whose ``errors`` are given by option.
+
+    One that is ``for_draws`` can draw tables too, unless it ``is_exact``.
+    """
 
     def __init__(
         self,
@@ -57,49 +124,46 @@ class SurveyFit:
         drift: Drift,
         tol: float,
         max_iter: int,
+        *,
+        for_draws: bool = False,
     ) -> None:
         options = options_for(None, tol, max_iter, "raise", report=False)._replace(watchful=False)
         check_drift(drift)
-        self._posed, own_errors = _posed(offset, margins, errors, exact)
-        problem, self._models = self._posed.problem, []
-        if not any(own_errors):
-            self.estimate = labelled_flows(self._posed, _met(problem, own_errors, options))
+        posed, own_errors = _posed(offset, margins, errors, exact)
+        self.is_exact = not any(own_errors)
+        if self.is_exact:
+            self.estimate = labelled_flows(posed, _met(posed.problem, own_errors, options))
             return
-        if None in own_errors:  # Half of the tolerance is for each step.
+        if not all(own_errors):  # Half of the tolerance is for the exact margins alone.
             options = options._replace(tol=options.tol / 2)
-            start = _met(problem, own_errors, options)
-            cells = isinstance(problem.offset, Cells)
-            problem = replace(
-                problem, offset=Cells(tuple(start.coords), start.data) if cells else start
-            )
-        elif isinstance(problem.offset, Cells):
-            problem = replace(problem, offset=free_cells(problem, None))
-        self._problem = problem = replace(problem, batch=_apart(problem))
+        start = _start(posed.problem, own_errors, options, for_draws)
+        self._problem = replace(posed.problem, offset=start, batch=_apart(posed.problem))
+        self._places, *parts = zip(*_parts(self._problem, own_errors), strict=True)
         try:
-            parts = _parts(problem, own_errors)
-            self._models = [(at, Model(*part, drift, options)) for at, *part in parts]
-            self._tables = [model.estimate() for _, model in self._models]
+            models = [Model(*part, drift, options) for part in zip(*parts, strict=True)]
         except XmigError:  # The offset's cells are looked at only now, to spare a pass over them.
-            check_cells(self._posed.frame.offset, "the offset", if_nan=IF_NAN)
+            check_cells(posed.frame.offset, "the offset", if_nan=IF_NAN)
             raise
-        self.estimate = labelled_flows(self._posed, self._joined(self._tables))
-        for name in dict.fromkeys(name for _, model in self._models for name in model.drifts):
-            drifts = np.concatenate([m.drifts.get(name, [np.nan]) for _, m in self._models])
+        self._draws = [Draws(model) for model in models if for_draws]
+        self.estimate = labelled_flows(posed, self._joined([model.estimate for model in models]))
+        for name in dict.fromkeys(name for model in models for name in model.drifts):
+            drifts = np.concatenate([model.drifts.get(name, [np.nan]) for model in models])
             self.estimate.attrs[f"drift_{name}"] = drifts if len(drifts) > 1 else float(drifts[0])
 
-    def draws(self, rng: np.random.Generator) -> Iterator[xr.DataArray]:
-        """Yield tables whose totals vary as far as the survey leaves them in doubt."""
-        each = [m.draws(self._tables[n], rng) for n, (_, m) in enumerate(self._models)]
-        while True:
-            tables = [next(own) for own in each]
-            yield self.estimate.copy(deep=False, data=self._joined(tables) if each else None)
+    def draw(self, shocked: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
+        """Return a table that the survey allows, given the estimate times some random shocks."""
+        cells, offset = shocked.transpose(*self.estimate.dims).data, self._problem.offset
+        cells = at_cells(cells, offset) if isinstance(offset, Cells) else cells
+        each = zip(self._draws, self._places, strict=True)
+        tables = [draws.draw(cells[at], rng) for draws, at in each]
+        return self.estimate.copy(deep=False, data=self._joined(tables))
 
     def _joined(self, tables: list[Floats]) -> Any:
         cells = self._problem.offset
         if not isinstance(cells, Cells):
             return tables[0]
         values = np.empty(len(cells.values))
-        for (at, _), table in zip(self._models, tables, strict=True):
+        for at, table in zip(self._places, tables, strict=True):
             values[at] = table
         return to_sparse(cells._replace(values=values), None, self._problem, [])
 
@@ -135,6 +199,15 @@ def _posed(
 
 def _loaded(array: xr.DataArray) -> xr.DataArray:
     return array.compute() if hasattr(array.data, "dask") else array
+
+
+def _start(problem: Problem, errors: list[Error | None], options: Options, whole: bool) -> Any:
+    """Return the table that the survey corrects: a list of cells, or an array, ``whole`` or not."""
+    if isinstance(problem.offset, Cells):
+        met = None if all(errors) else _met(problem, errors, options)
+        return free_cells(problem, None) if met is None else Cells(tuple(met.coords), met.data)
+    start = problem.offset if all(errors) else _met(problem, errors, options)
+    return np.array(np.broadcast_to(start, problem.shape), float, order="C") if whole else start
 
 
 def _met(problem: Problem, errors: list[Error | None], options: Options) -> Any:

@@ -1,0 +1,75 @@
+"""A spread that the user states, where there is no history to learn it from."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from xmig._core.cautions import caution
+from xmig._core.errors import XmigError
+from xmig._core.phrases import listed, quoted, suggestion
+from xmig._fitting import Drift, check_drift
+from xmig._history.layout import Layout
+from xmig._history.past_misses import STAYERS, Spread
+from xmig._history.spread import Source
+
+HOW_TO_STATE = (
+    "drift=, the standard deviation of a flow's relative change (0.1 to 0.3 in most real tables)"
+)
+
+
+def check_stated(dispersion: float | None, drift: Drift) -> None:
+    """Refuse a dispersion that is no variance, and a drift that is no standard deviation."""
+    if dispersion is not None and not (isinstance(dispersion, Real) and 0 <= dispersion < np.inf):
+        raise XmigError(
+            f"dispersion is {dispersion!r:.40}. Give the variance of a flow over its mean, 0 or "
+            "more, or None to learn the spread from the past tables."
+        )
+    check_drift(drift)
+
+
+def split_drift(drift: Drift, sources: list[Source], is_survey: bool) -> tuple[Drift, Drift]:
+    """Return the drift of the terms that the margins leave open, and that of a survey's own."""
+    if not isinstance(drift, Mapping):
+        return drift, None
+    names = [source.grouping.name for source in sources]
+    others = {name: own for name, own in drift.items() if name not in names}
+    if others and not is_survey:
+        name = next(iter(others))
+        raise XmigError(
+            f"There is no term {quoted(name)} to set the drift of.{suggestion(name, names)} These "
+            f"margins leave {listed(names, 20) or 'none'} open."
+        )
+    return {n: own for n, own in drift.items() if n in names and own is not None} or None, others
+
+
+def surveyed_sources(sources: list[Source], attrs: Mapping[Any, Any]) -> list[Source]:
+    """Return the sources whose drift a fit to a survey reports, with that drift."""
+    drifts = ((source, attrs.get(f"drift_{source.grouping.name}")) for source in sources)
+    return [
+        s._replace(drift=float(np.nanmean(np.square(own)))) for s, own in drifts if own is not None
+    ]
+
+
+def stated_spread(
+    layout: Layout, sources: list[Source], dispersion: float, drift: Drift, surveyed: list[Source]
+) -> Spread:
+    """Return noise in each cell, and drift in some ``sources`` beside those that are surveyed.
+
+    One drift is that of a flow. Its variance is shared equally among the sources, so that sums of
+    flows drift too. Stayers are left to follow from the margins.
+    """
+    if drift is None and sources:
+        caution(
+            "dispersion= allows for sampling noise alone, and not for any change of pattern, so the "
+            f"intervals of large flows will be far too narrow. Give {HOW_TO_STATE} as well; or "
+            "drift=0, if noise is all that you mean."
+        )
+    if not isinstance(drift, Mapping):
+        names = [own.grouping.name for own in sources if own.grouping.name != STAYERS]
+        drift = {name: (drift or 0.0) / len(names) ** 0.5 for name in names}
+    cells = Source(layout.by(layout.like.dims), np.ones(layout.shape, bool), float(dispersion))
+    drifts = ((source, drift.get(source.grouping.name)) for source in sources)
+    drifting = [source._replace(drift=float(own) ** 2) for source, own in drifts if own]
+    return Spread([cells, *drifting, *surveyed], backtests=0, errors=np.inf)
