@@ -172,7 +172,7 @@ def from_one_table(flows):
         yield last, totals, at, estimate[at], truth.as_numpy().to_numpy()[at]
 
 
-def best_spread(tables):
+def best_spread(tables, dispersions):
     """Return the dispersion and the drift whose 80% intervals have the best interval score."""
     estimate, truth = (np.concatenate([each[n] for each in tables]) for n in (3, 4))
     like = tables[0][0]
@@ -183,7 +183,7 @@ def best_spread(tables):
         half = 1.2816 * np.sqrt(spread[0] * estimate + (spread[1] * estimate) ** 2)
         return np.mean((half + 5 * np.maximum(misses - half, 0)) / estimate**0.75)
 
-    return min(product(DISPERSIONS, np.arange(50) / 100), key=score)
+    return min(product(dispersions, np.arange(80) / 100), key=score)
 
 
 def show_drift(folder):
@@ -199,12 +199,35 @@ def show_drift(folder):
 
     def row(name):
         tables = list(from_one_table(history(folder, name)))
-        own = best_spread(tables)
-        return name, *own, *(share(tables, *spread) for spread in [own, (1, 0.2), (1, 0)])
+        both, alone = (best_spread(tables, each) for each in (DISPERSIONS, [1]))
+        return (
+            name,
+            *both,
+            share(tables, *both),
+            alone[1],
+            share(tables, *alone),
+            share(tables, 1, 0),
+        )
 
-    header = ["data", "dispersion", "drift", "with those", "drift=0.2 alone", "dispersion=1 alone"]
-    rows = map(row, [*SETS, "Europe", "US regions", "US counties"])
-    show("From one past table: its spread, and the per cent in 80% intervals", header, rows)
+    header = ["data", "dispersion", "drift", "covered", "drift alone", "covered", "noise alone"]
+    names = [*SETS, "Europe", "US regions", "US counties"]
+    show(
+        "From one past table: its spread, and the per cent in 80% intervals",
+        header,
+        map(row, names),
+    )
+
+    def of_totals(name):
+        fits = [
+            xmig.fit_survey(
+                offset, xmig.margins(truth, list(truth.dims)), sampling_fraction=0.999
+            ).attrs
+            for offset, truth in cases(history(folder, name))
+        ]
+        drifts = ([fit.get(f"drift_{term}") for fit in fits] for term in "ODA")
+        return name, *("" if None in own else f"{np.median(own):.2f}" for own in drifts)
+
+    show("Median drift of the true totals", ["data", *"ODA"], map(of_totals, names))
 
 
 def show_speed(tiny):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
+from functools import partial
 from itertools import product
 from typing import Annotated, Any, Literal
 
@@ -29,6 +30,15 @@ from xmig._cli.progress import fitting
 from xmig._cli.reporting import Incomplete, warn
 from xmig._cli.sources import Source
 from xmig._cli.subcommands.history import Along, More, Pooling, Shrinkage, learned
+from xmig._cli.subcommands.survey import (
+    BAND,
+    Drift,
+    Exact,
+    Fractions,
+    MarginsOfError,
+    StandardErrors,
+    Survey,
+)
 from xmig._cli.terminal import show_array
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR, REGION, regions_of, require_dims
@@ -36,7 +46,6 @@ from xmig._core.periods import PERIOD
 from xmig._core.storage import is_lazy
 from xmig._io.writing.atomic import replacing
 
-_BAND = "age_band"
 _DIAGNOSTICS = ["converged", "iterations", "max_error", "reason"]
 
 
@@ -44,7 +53,7 @@ def fit(
     offset: Annotated[Source, file_argument("OFFSET", "The pattern to keep: an earlier table.")],
     more: More = None,
     margin: Annotated[
-        list[Source] | None, file_option("--margin", "Totals to meet. Repeatable.")
+        list[Source] | None, file_option("--margin", "Totals to meet, or a survey's. Repeatable.")
     ] = None,
     output: Output = None,
     total: Annotated[float | None, option("NUMBER", "A grand total to meet.", "--total")] = None,
@@ -54,6 +63,11 @@ def fit(
         Literal["first", "mean"] | None,
         option("first|mean", "Scale margins that disagree to the first, or to their mean."),
     ] = None,
+    sampling_fraction: Fractions = None,
+    standard_errors: StandardErrors = None,
+    margins_of_error: MarginsOfError = None,
+    exact: Exact = None,
+    drift: Drift = None,
     tol: Tol = 1e-8,
     max_iter: MaxIter = 10_000,
     keep_going: KeepGoing = False,
@@ -87,7 +101,12 @@ def fit(
       --margin totals.csv --dim destination --value in -o estimate.nc
     """  # noqa: D301
     past, margins = [offset, *(more or ())], margin or []
-    outlet = Outlet(output, [*past, *margins, fixed, net], output_layout)
+    survey = Survey(
+        sampling_fraction or (), standard_errors or (), margins_of_error or (), exact or (), drift
+    )
+    outlet = Outlet(output, [*past, *margins, *survey.sources, fixed, net], output_layout)
+    plain = {"fixed": fixed, "net": net, "reconcile": reconcile, "keep_going": keep_going}
+    survey.check(margins, plain | {"chunks": chunks})
     if not (margins or net) and total is None:
         raise XmigError("There is nothing to fit. Give --margin FILE, --net FILE or --total.")
     if scheduler is not None and not chunks:
@@ -107,12 +126,13 @@ def fit(
     chunking = Chunking(chunks or [])
     with computing(scheduler, threads) if chunks else nullcontext(Watcher()) as watcher:
         pattern = history(past, along or PERIOD, lambda each: chunking.read(each, each.flows))
-        pattern, totals = _margins(pattern, margins, chunking)
+        pattern, totals = _margins(pattern, [*margins, *survey.exact], chunking)
         if learn_offset:
             pattern = _with_new_regions(pattern, totals)
             pattern = learned(pattern, along, pooling, shrinkage, structural_zeros)
+        grand = [] if total is None else [xr.DataArray(total)]
         options: dict[str, Any] = {
-            "margins": totals if total is None else [xr.DataArray(total), *totals],
+            "margins": [*grand, *totals],
             "fixed": fixed and _fixed_cells(fixed, pattern, chunking),
             "net": net and chunking.read(net, net.margin),
         }
@@ -120,7 +140,16 @@ def fit(
         options |= {"reconcile": reconcile, "tol": tol, "max_iter": max_iter}
         with fitting("Fitting") as meter:
             watcher.follow(meter)
-            result = _fitted(pattern, options, keep_going, to_integers, keep)
+            result: xr.DataArray | xr.Dataset
+            if survey.is_given:
+                surveyed, known = totals[: len(margins)], [*grand, *totals[len(margins) :]]
+                read = partial(_margin, pattern, chunking)
+                result = survey.fitted(
+                    pattern, surveyed, read, exact=known, tol=tol, max_iter=max_iter
+                )
+            else:
+                result = _fitted(pattern, options, keep_going)
+            result = _in_whole_persons(result, keep) if to_integers else result
         _deliver(result, outlet, watcher)
 
 
@@ -130,20 +159,25 @@ def _margins(
     """Read the margins, and give the offset the age bands that they are by."""
     margins = []
     for source in sources:
-        margin = chunking.read(source, source.margin)
-        if REGION in margin.dims and REGION not in offset.coords:
-            raise LabelError(
-                f"{source.path} is by region. Say which totals these are: put --dim origin or "
-                "--dim destination after it."
-            )
-        if "absent" in source.words:  # It then holds for a region with no row, too.
-            sides = [side for side in PAIR if side in offset.dims and side in margin.dims]
-            every = {s: regions_of(margin.get_index(s), offset.get_index(s))[0] for s in sides}
-            margin = margin.reindex(every, fill_value=float(source.words["absent"][0]))
+        margin = _margin(offset, chunking, source)
         if "band_ages" in source.words and (AGE in margin.dims or "band_ages" in source.own):
             offset, margin = _banded(offset, margin, source)
         margins.append(margin)
     return offset, margins
+
+
+def _margin(offset: xr.DataArray, chunking: Chunking, source: Source) -> xr.DataArray:
+    margin = chunking.read(source, source.margin)
+    if REGION in margin.dims and REGION not in offset.coords:
+        raise LabelError(
+            f"{source.path} is by region. Say which totals these are: put --dim origin or "
+            "--dim destination after it."
+        )
+    if "absent" in source.words:  # It then holds for a region with no row, too.
+        sides = [side for side in PAIR if side in offset.dims and side in margin.dims]
+        every = {s: regions_of(margin.get_index(s), offset.get_index(s))[0] for s in sides}
+        margin = margin.reindex(every, fill_value=float(source.words["absent"][0]))
+    return margin
 
 
 def _with_new_regions(past: xr.DataArray, totals: Sequence[xr.DataArray]) -> xr.DataArray:
@@ -162,8 +196,8 @@ def _banded(
 ) -> tuple[xr.DataArray, xr.DataArray]:
     require_dims(offset, [AGE], "the offset")
     require_dims(margin, [AGE], str(source.path))
-    taken = sum(str(name).startswith(_BAND) for name in offset.coords)
-    name = f"{_BAND}_{taken + 1}" if taken else _BAND
+    taken = sum(str(name).startswith(BAND) for name in offset.coords)
+    name = f"{BAND}_{taken + 1}" if taken else BAND
     return xmig.band_ages(offset, margin[AGE], name=name), margin.rename({AGE: name})
 
 
@@ -193,23 +227,21 @@ def _fixed_cells(
 
 
 def _fitted(
-    offset: xr.DataArray,
-    options: dict[str, Any],
-    keep_going: bool,
-    to_integers: bool,
-    keep: str | None,
+    offset: xr.DataArray, options: dict[str, Any], keep_going: bool
 ) -> xr.DataArray | xr.Dataset:
     if not keep_going:
-        flows = xmig.fit_offset(offset, **options)
-        return xmig.to_integers(flows, keep=keep) if to_integers else flows
-    report = xmig.ipf(offset, on_failure="mask", **options)[["flows", *_DIAGNOSTICS]]
-    if to_integers:
-        flows = report["flows"]
-        whole = (
-            xmig.to_integers(flows.fillna(0), keep=keep) + 0 * flows
-        )  # A failed slice stays NaN.
-        report["flows"] = flows.copy(data=whole.data)
-    return report
+        return xmig.fit_offset(offset, **options)
+    return xmig.ipf(offset, on_failure="mask", **options)[["flows", *_DIAGNOSTICS]]
+
+
+def _in_whole_persons(
+    result: xr.DataArray | xr.Dataset, keep: str | None
+) -> xr.DataArray | xr.Dataset:
+    if isinstance(result, xr.DataArray):
+        return xmig.to_integers(result, keep=keep)
+    flows = result["flows"]
+    whole = xmig.to_integers(flows.fillna(0), keep=keep) + 0 * flows  # A failed slice stays NaN.
+    return result.assign(flows=flows.copy(data=whole.data))
 
 
 def _deliver(result: xr.DataArray | xr.Dataset, outlet: Outlet, watcher: Watcher) -> None:

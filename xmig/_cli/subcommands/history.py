@@ -31,7 +31,8 @@ Shrinkage = Annotated[
 ]
 
 
-def _amount(words: list[str] | None, flag: str) -> float | dict[str, float] | None:
+def amount(words: list[str] | None, flag: str) -> float | dict[str, float] | None:
+    """Return the number, or the numbers by term, that a flag was given."""
     if not words:
         return None
     if len(words) == 1 and "=" not in words[0]:
@@ -41,8 +42,8 @@ def _amount(words: list[str] | None, flag: str) -> float | dict[str, float] | No
 
 def _choices(pooling: list[str] | None, shrinkage: list[str] | None, zeros: str) -> dict[str, Any]:
     return {
-        "pooling": _amount(pooling, "--pooling"),
-        "shrinkage": _amount(shrinkage, "--shrinkage"),
+        "pooling": amount(pooling, "--pooling"),
+        "shrinkage": amount(shrinkage, "--shrinkage"),
         "structural_zeros": zeros_of(zeros),
     }
 
