@@ -7,7 +7,6 @@ Run ``python -m benchmarks.survey``, with XMIG_TEST_DATA naming the folder of re
 import argparse
 import os
 from functools import cache, partial
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -172,18 +171,25 @@ def from_one_table(flows):
         yield last, totals, at, estimate[at], truth.as_numpy().to_numpy()[at]
 
 
-def best_spread(tables, dispersions):
-    """Return the dispersion and the drift whose 80% intervals have the best interval score."""
+def best_spreads(tables):
+    """Return the dispersion and the drift with the best interval score; and the drift alone.
+
+    Each drift is the least with which 80% of the flows are within 1.28 standard deviations.
+    """
     estimate, truth = (np.concatenate([each[n] for each in tables]) for n in (3, 4))
     like = tables[0][0]
     free = 1 - (sum(like.shape) - like.ndim + 1) / (like.size * (1 - 1 / like.sizes["origin"]))
     misses = np.abs(truth - estimate) / np.sqrt(free)  # The totals take up a part of any change.
 
-    def score(spread):
-        half = 1.2816 * np.sqrt(spread[0] * estimate + (spread[1] * estimate) ** 2)
+    def spread(dispersion):
+        variances = ((misses / 1.2816) ** 2 - dispersion * estimate) / estimate**2
+        return dispersion, round(max(np.quantile(variances, 0.8), 0) ** 0.5, 2)
+
+    def score(own):
+        half = 1.2816 * np.sqrt(own[0] * estimate + (own[1] * estimate) ** 2)
         return np.mean((half + 5 * np.maximum(misses - half, 0)) / estimate**0.75)
 
-    return min(product(dispersions, np.arange(80) / 100), key=score)
+    return min(map(spread, DISPERSIONS), key=score), spread(1)
 
 
 def show_drift(folder):
@@ -199,7 +205,7 @@ def show_drift(folder):
 
     def row(name):
         tables = list(from_one_table(history(folder, name)))
-        both, alone = (best_spread(tables, each) for each in (DISPERSIONS, [1]))
+        both, alone = best_spreads(tables)
         return (
             name,
             *both,

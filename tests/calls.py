@@ -133,6 +133,10 @@ CALLS = {
         xmig.flows_from_stocks(t.stocks, weight=0.9, offset=t.distance, by="birthplace"),
         xmig.flows_from_stocks(t.stocks, population=t.stocks.sum("origin"), method="rates"),
     ],
+    "fit_survey": lambda t: [
+        xmig.fit_survey(t.past, t.out, standard_errors=t.out / 20, exact=t.into),
+        xmig.fit_survey(t.past, t.now, margins_of_error=t.now / 5),
+    ],
     "from_components": lambda t: xmig.from_components(xmig.components(t.now)),
     "from_frame": lambda t: xmig.from_frame(as_frame(t.new)),
     "goodness_of_fit": lambda t: [

@@ -52,7 +52,7 @@ def test_totals_of_migrants_in_other_forms():
         with warns("look like totals of migrants"):
             xmig.ipf(PAST, totals)
     with warns("look like totals of migrants"):
-        xmig.simulate(PAST, typed_in(MOVING), draws=2, dispersion=1)
+        xmig.simulate(PAST, typed_in(MOVING), draws=2, drift=0.1)
 
 
 def test_margins_remember_the_kind_of_their_table(tmp_path):
@@ -126,7 +126,7 @@ MIXED = {
     "net": lambda: xmig.fit_offset(MOVED, net=persons(xmig.summary(NOW).net)),
     "fixed": lambda: xmig.fit_offset(MOVED, persons(OUT), fixed=MOVING.where(MOVING > 1500)),
     "unknown totals": lambda: xmig.fit_offset(MOVED, persons(GAPPY)),
-    "simulate": lambda: xmig.simulate(MOVED, persons(OUT), draws=2, dispersion=1),
+    "simulate": lambda: xmig.simulate(MOVED, persons(OUT), draws=2, drift=0.1),
     "scores": lambda: xmig.goodness_of_fit(persons(MOVING), MOVED),
     "partial": lambda: xmig.fit_partial(MOVING.where(MOVING > 1500), persons(OUT), method="ratios"),
     "reports": lambda: xmig.combine_reports(MOVED, persons(MOVING)),
@@ -148,7 +148,7 @@ def test_units_in_reconciling_and_without_an_attribute():
         with warns("If those are persons, multiply the offset by 1,000"):
             xmig.fit_offset(offset, net=(1000 * xmig.summary(NOW).net).to_series())
     with warns("multiply the last table by 1,000"):
-        xmig.simulate(MOVED, typed_in(1000 * MOVING), draws=2, dispersion=1)
+        xmig.simulate(MOVED, typed_in(1000 * MOVING), draws=2, drift=0.1)
     with warns("multiply the observed table by 1,000"):
         xmig.goodness_of_fit(NOW, xmig.fit_offset(PAST, typed_in(1000 * NOW)))
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import xmig
 from benchmarks.accuracy import SYSTEMS, System, coverage
-from tests.tables import od, total
+from tests.tables import od, random_table, total
 
 FLOWS = System(regions=6, ages=4, mean=20, periods=4).tables()
 PAST, NOW = FLOWS[:-1], FLOWS.isel(period=-1, drop=True)
@@ -46,11 +46,37 @@ def test_draws_centre_on_the_estimate():
 def test_a_given_dispersion_is_the_variance_over_the_mean():
     table = od([[400, 600], [1600, 2400]], "AB", "CD")
     margins = xmig.margins(table, "O, D")
-    tables = xmig.simulate(table, margins, draws=4000, seed=0, dispersion=3)
+    tables = xmig.simulate(table, margins, draws=4000, seed=0, dispersion=3, drift=0)
     hypergeometric = 1000 * 4000 * 2000 * 3000 / 5000**3
     assert_allclose(tables.var("draw"), 3 * hypergeometric, rtol=0.08)
     assert (tables.attrs["noise_OD"], tables.attrs["backtests"]) == (3, 0)
-    assert_allclose(xmig.simulate(table, margins, draws=1, dispersion=0)[0], table, rtol=1e-5)
+    assert_allclose(
+        xmig.simulate(table, margins, draws=1, dispersion=0, drift=0)[0], table, rtol=1e-5
+    )
+
+
+def test_a_dispersion_alone_is_pointed_out():
+    with pytest.warns(xmig.XmigWarning, match="sampling noise alone.*drift="):
+        xmig.simulate(PAST[-1], TOTALS, draws=2, dispersion=1)
+
+
+def test_a_given_drift_is_the_standard_deviation_of_a_flow():
+    """The totals of 40 regions take up a twentieth of the variance."""
+    table = random_table(origin=40, destination=40, age=10).clip(20, 21) * 1e6
+    margins = xmig.margins(table, "O, D, A")
+    tables = xmig.simulate(table, margins, draws=20, seed=0, drift=0.1) / table
+    assert tables.std() == pytest.approx(0.1, rel=0.05)
+    assert tables.mean("age").std() == pytest.approx(0.1 * (2 / 5 + 3 / 50) ** 0.5, rel=0.05)
+    tables = xmig.simulate(table, margins, draws=20, seed=0, drift={"OD": 0.1})
+    assert (tables / table).mean("age").std() == pytest.approx(0.1, rel=0.05)
+    assert tables.attrs["drift_OD"] == pytest.approx(0.01)
+
+
+def test_beside_a_drift_the_noise_is_that_of_persons():
+    us = xmig.migrants(xmig.datasets.us_regions())
+    totals = xmig.margins(us.sel(period=1980), "O, D")
+    assert xmig.simulate(us.sel(period=1975), totals, draws=1, drift=0.1).noise_OD == 1e-3
+    assert xmig.simulate(PAST, TOTALS, draws=1, drift=0.1).noise_ODA == 1
 
 
 def test_small_flows_are_often_exactly_zero():
@@ -100,10 +126,10 @@ def test_margins_for_several_periods():
     assert_meets(tables, margins)
 
 
-def test_a_dimension_that_the_past_lacks_needs_a_dispersion():
+def test_a_dimension_that_the_past_lacks_needs_a_drift():
     with pytest.raises(xmig.XmigError, match="by 'age' and the past tables are not"):
         xmig.simulate(PAST.sum("age"), TOTALS)
-    assert_meets(xmig.simulate(PAST.sum("age"), TOTALS, draws=4, dispersion=2), TOTALS)
+    assert_meets(xmig.simulate(PAST.sum("age"), TOTALS, draws=4, drift=0.1), TOTALS)
 
 
 def test_margins_can_be_reconciled():
@@ -138,7 +164,7 @@ def test_the_draws_and_their_spread_can_be_saved(tmp_path):
 
 def test_one_table_is_too_little_history():
     for past in (PAST[0], PAST[:1]):
-        with pytest.raises(xmig.XmigError, match=r"too little history.*dispersion="):
+        with pytest.raises(xmig.XmigError, match=r"too little history.*drift=.*dispersion="):
             xmig.simulate(past, TOTALS)
 
 
@@ -156,6 +182,9 @@ def test_a_few_errors_give_a_warning():
         ({"draws": 10**12}, "No room for the draws"),
         ({"dispersion": -1}, "dispersion is -1"),
         ({"dispersion": np.nan}, "dispersion is nan"),
+        ({"drift": -1}, "drift is -1"),
+        ({"drift": {"O": 0.1}}, "no term 'O'.* leave 'pair', 'OD', 'OA', 'DA', 'ODA' open"),
+        ({"sampling_fraction": 0.1, "reconcile": "mean"}, "Leave out reconcile="),
         ({"seed": "x"}, "seed is 'x'"),
         ({"pooling": 2}, "pooling is 2"),
     ],
@@ -173,4 +202,4 @@ def test_a_dimension_called_draw_is_refused():
 def test_margins_of_a_period_among_the_past_ones_are_pointed_out():
     us = xmig.datasets.us_regions()
     with pytest.warns(xmig.XmigWarning, match="period 1985, whose own table"):
-        xmig.simulate(us, xmig.margins(us.sel(period=1985), "O, D"), draws=2, dispersion=1)
+        xmig.simulate(us, xmig.margins(us.sel(period=1985), "O, D"), draws=2, drift=0.1)

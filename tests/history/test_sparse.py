@@ -141,7 +141,7 @@ def test_draws_are_sparse_and_meet_the_margins():
 
 def test_draws_by_a_dimension_that_only_the_margins_have():
     by_sex = NOW.sum("destination") * xr.DataArray([0.4, 0.6], {"sex": ["f", "m"]})
-    draws = xmig.simulate(as_sparse(PAST), by_sex, draws=2, dispersion=1, seed=0)
+    draws = xmig.simulate(as_sparse(PAST), by_sex, draws=2, drift=0.1, seed=0)
     assert_same(xmig.margins(draws, "O:sex:draw")[0].sel(draw=1), by_sex, atol=1e-5)
 
 
@@ -156,7 +156,7 @@ def test_memory_goes_by_the_stored_cells():
     tracemalloc.start()
     try:
         scores = xmig.backtest(flows, "O")
-        draws = xmig.simulate(flows, totals, draws=2, dispersion=1)
+        draws = xmig.simulate(flows, totals, draws=2, drift=0.1)
         parts = xmig.components(flows)
         peak = tracemalloc.get_traced_memory()[1]
     finally:

@@ -128,7 +128,7 @@ def simulate(
     >>> tables = xmig.simulate(us.sel(period=1980), totals, draws=500, seed=1, drift=0.1)
     >>> flow = tables.sel(origin="Northeast", destination="South")
     >>> flow.quantile([0.1, 0.9]).values.round(-2)
-    array([1700., 1800.])
+    array([1600., 1800.])
     """
     errors = {
         "sampling_fraction": sampling_fraction,

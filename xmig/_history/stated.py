@@ -15,7 +15,7 @@ from xmig._history.past_misses import STAYERS, Spread
 from xmig._history.spread import Source
 
 HOW_TO_STATE = (
-    "drift=, the standard deviation of a flow's relative change (0.1 to 0.3 in most real tables)"
+    "drift=, the standard deviation of a flow's relative change (about 0.2 in several real tables)"
 )
 
 
@@ -57,18 +57,20 @@ def stated_spread(
 ) -> Spread:
     """Return noise in each cell, and drift in some ``sources`` beside those that are surveyed.
 
-    One drift is that of a flow. Its variance is shared equally among the sources, so that sums of
-    flows drift too. Stayers are left to follow from the margins.
+    One drift is that of a flow. Its variance is shared equally among the interactions, so that sums
+    of flows drift too. Any one-way totals that are open drift by as much as each of those, and
+    stayers follow from the margins.
     """
     if drift is None and sources:
         caution(
-            "dispersion= allows for sampling noise alone, and not for any change of pattern, so the "
-            f"intervals of large flows will be far too narrow. Give {HOW_TO_STATE} as well; or "
+            "dispersion= allows for sampling noise alone, and for no change of pattern, so the "
+            f"intervals of large flows may be far too narrow. Give {HOW_TO_STATE} as well; or "
             "drift=0, if noise is all that you mean."
         )
     if not isinstance(drift, Mapping):
-        names = [own.grouping.name for own in sources if own.grouping.name != STAYERS]
-        drift = {name: (drift or 0.0) / len(names) ** 0.5 for name in names}
+        terms = [own.grouping for own in sources if own.grouping.name != STAYERS]
+        shares = sum(sum(n > 1 for n in term.shape) > 1 for term in terms)
+        drift = dict.fromkeys((term.name for term in terms), (drift or 0.0) / max(shares, 1) ** 0.5)
     cells = Source(layout.by(layout.like.dims), np.ones(layout.shape, bool), float(dispersion))
     drifts = ((source, drift.get(source.grouping.name)) for source in sources)
     drifting = [source._replace(drift=float(own) ** 2) for source, own in drifts if own]

@@ -1,6 +1,7 @@
 """A made-up system, samples of it, and the model solved with a matrix of dummies."""
 
 import numpy as np
+import sparse
 import xarray as xr
 from scipy.optimize import minimize
 
@@ -21,6 +22,10 @@ def system(seed=0, regions=5, ages=3, mean=300, drift=0.2):
         shape = [offset.sizes[dim] for dim in dims]
         truth = truth * xr.DataArray(rng.lognormal(0, drift, shape), dims=dims)
     return offset, truth.round()
+
+
+def as_sparse(table):
+    return table.copy(data=sparse.COO(table.values))
 
 
 def sample(truth, fraction, seed=0):

@@ -7,8 +7,7 @@ import sparse
 import xarray as xr
 
 import xmig
-from tests.fitting.survey.surveys import close, sample, system
-from tests.fitting.survey.test_model import as_sparse
+from tests.fitting.survey.surveys import as_sparse, close, sample, system
 
 OFFSET, TRUTH = system()
 SAMPLE = sample(TRUTH, 0.05)
@@ -90,6 +89,19 @@ def test_each_period_is_fitted_alone(stored, model, tmp_path):
     xmig.write(estimate, tmp_path / "estimate.nc")
     loaded = xmig.load(tmp_path / "estimate.nc")
     np.testing.assert_array_equal(loaded.attrs["drift_O"], estimate.attrs["drift_O"])
+
+
+@pytest.mark.parametrize("stored", [xr.DataArray.copy, as_sparse])
+@pytest.mark.parametrize("model", ["O:period, D:period", "ODA:period"])
+def test_a_period_with_no_one_leaves_the_others_alone(stored, model):
+    some = xr.DataArray([0, 1], {"period": [2001, 2002]})
+    totals = xmig.margins(SAMPLE * some, model)
+    with pytest.warns(xmig.XmigWarning, match="At period 2001: The survey found no one"):
+        estimate = xmig.fit_survey(stored(OFFSET * some), totals, sampling_fraction=0.05)
+    alone = xmig.fit_survey(
+        OFFSET, [own.sel(period=2002) for own in totals], sampling_fraction=0.05
+    )
+    close(estimate, alone.drop_vars("period") * some)
 
 
 def test_a_table_with_dimensions_of_its_own_is_smoothed_too():

@@ -6,16 +6,12 @@ import sparse
 import xarray as xr
 
 import xmig
-from tests.fitting.survey.surveys import close, likeliest, ridges_of, sample, system
+from tests.fitting.survey.surveys import as_sparse, close, likeliest, ridges_of, sample, system
 from tests.tables import od
 
 MODELS = ["O", "O, D", "O, D, A", "OA, DA", "OD, A", "OD, OA, DA", "ODA", "O, OA, D"]
 OFFSET, TRUTH = system()
 SAMPLE = sample(TRUTH, 0.05)
-
-
-def as_sparse(table):
-    return table.copy(data=sparse.COO(table.values))
 
 
 def test_two_totals_by_hand():

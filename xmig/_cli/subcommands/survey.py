@@ -99,7 +99,7 @@ class Survey(NamedTuple):
     def _errors(
         self, margins: list[xr.DataArray], read: Callable[[Source], xr.DataArray]
     ) -> dict[str, Any]:
-        """Give each file of errors to the next margin by its dimensions, and fractions to the rest."""
+        """Give each file of errors to the next margin that it suits, and fractions to the rest."""
         errors: dict[str, list[Any]] = {name: [None] * len(margins) for name in self._fields[:3]}
         left = list(range(len(margins)))
         for name in self._fields[1:3]:
@@ -108,8 +108,8 @@ class Survey(NamedTuple):
                 k = next((k for k in left if set(own.dims) == set(_unbanded(margins[k]))), None)
                 if k is None:
                     raise XmigError(
-                        f"The errors in {source.path} are by {listed(own.dims)}, and no margin that "
-                        "lacks errors is. Give each file of errors the reading options of its margin."
+                        f"The errors in {source.path} are by {listed(own.dims)}, and no margin "
+                        "that lacks errors is. Give the file the reading options of its margin."
                     )
                 left.remove(k)
                 names = {old: new for old, new in _unbanded(margins[k]).items() if old != new}
@@ -118,7 +118,8 @@ class Survey(NamedTuple):
         if fractions and not (left and len(fractions) in (1, len(left))):
             raise XmigError(
                 f"--sampling-fraction is given {counted(len(fractions), 'time')}, for "
-                f"{counted(len(left), 'margin')} with no file of errors. Give it once, or once for each."
+                f"{counted(len(left), 'margin')} with no file of errors. Give it once, or once "
+                "for each."
             )
         for k, fraction in zip(left, fractions * len(left), strict=False):
             errors["sampling_fraction"][k] = fraction

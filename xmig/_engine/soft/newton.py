@@ -1,10 +1,11 @@
 """Newton's method for a problem with soft margins, on which sweeps crawl or overflow.
 
 A ridge adds to the curvature of one factor alone, just as a cell would that counted toward that
-total and no other. So the equations are those of ``rescue.newton``, with such a cell for each total.
+total and no other. So the equations are those of ``rescue.newton``, with one such cell for each.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,7 @@ _PATIENCE = 100  # Steps that may go by without the miss being halved.
 @np.errstate(all="ignore")
 def newton(
     log_cells: Floats,
-    margins: list[Ints],
+    margins: Sequence[Ints],
     terms: Terms,
     wanted: Sequence[Floats],
     tol: float,
@@ -41,12 +42,10 @@ def newton(
     best, best_at, steps = np.inf, 0, 0
     while True:
         for own in index:  # A line search cannot see small totals, so each term has a step too.
-            sums = np.bincount(own, np.exp(log_cells), len(logs))
+            sums: Any = np.bincount(own, np.exp(log_cells), len(logs))
             gap = (totals - ridges * logs - sums) * moving * (sums > 0)
-            step = np.fmax(
-                np.log1p(np.maximum(gap / (sums + ridges), -0.999)), np.minimum(gap, 0) / ridges
-            )
-            step = np.where(gap == 0, 0, np.where(gap > 0, np.log1p(gap / (sums + ridges)), step))
+            step = np.log1p(np.maximum(gap / (sums + ridges), -0.999))
+            step = np.where(gap < 0, np.fmax(step, gap / ridges), np.where(gap > 0, step, 0))
             logs, log_cells = logs + step, log_cells + step[own]
         cells = np.exp(log_cells)
         sums = design @ cells
@@ -65,7 +64,7 @@ def newton(
         logs, log_cells, steps = logs + share * move, log_cells + share * along, steps + 1
 
 
-def _totals_of_cells(margins: list[Ints], terms: Terms, count: int) -> Ints:
+def _totals_of_cells(margins: Sequence[Ints], terms: Terms, count: int) -> Ints:
     """Return, for each term, where each cell's total lies in the vector of all."""
     index = np.empty((len(terms.terms), count), np.intp)
     for term, (k, _) in enumerate(terms.terms):

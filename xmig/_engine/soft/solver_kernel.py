@@ -178,8 +178,8 @@ def take_soft_steps(
     problem_at: Ints,
     layout: Layout,
     terms: tuple[Ints, Ints, Ints],
-    given: tuple[Floats, Floats, Floats],
-    found: tuple[Floats, Floats, Floats],
+    given: tuple[Floats, ...],
+    found: tuple[Floats, ...],
     work: Work,
     room: tuple[Floats, Floats],
     scratch: Floats,
@@ -190,7 +190,7 @@ def take_soft_steps(
     """Take each problem from BEGIN through ADVANCE to END; or only MEASURE its sums, or HELP.
 
     ``given`` are each problem's totals and ridges, and a level that multiplies its table.
-    ``found`` are its margins' factors, its sums, and its outcome: the sweeps made and the last change.
+    ``found`` are its margins' factors, its sums, and its sweeps and last change.
     """
     step, (vectors, trades) = first, room
     for b in range(len(problem_at)):

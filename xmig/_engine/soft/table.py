@@ -66,8 +66,8 @@ class _SoftStack(NamedTuple):
         from xmig._engine.soft.solver_kernel import take_soft_steps
 
         table = (self.source, self.problem_at, self.layout, self.terms[2:])
-        rest = (*work[2:], scratch, self.limits, first, until)
-        return take_soft_steps(*table, self.given, self.found, *rest)
+        arrays = (self.given, self.found, work.work, work.room, scratch)
+        return take_soft_steps(*table, *arrays, self.limits, first, until)
 
 
 class SoftTable:
@@ -86,8 +86,8 @@ class SoftTable:
             listed, count = offset.at, len(offset.values)
             self.margins = [_by_cell(margin, count) for margin in margins]
             layout, self.packing = lay_out_cells((*listed, np.arange(count)), self.margins)
-            self.result, vectors = np.empty(count), np.empty((2, 1, layout.starts[-1]))
-            rows = (np.zeros(1, np.intp), *vectors, self.result[None], np.zeros((1, 2)))
+            self.result, (totals, factors) = np.empty(count), np.empty((2, 1, layout.starts[-1]))
+            rows = (np.zeros(1, np.intp), totals, factors, self.result[None], np.zeros((1, 2)))
             self._stack = Stack(read_only(offset.values), layout, limits, *rows)
         else:
             self.margins = list(margins)
@@ -97,8 +97,8 @@ class SoftTable:
             if summed is not None:
                 self._small, self.packing = stack_unbuilt(summed, margins, batch, limits)
         self.turns = self.packing.margins
-        in_turn = ([each[k] for k in self.turns] for each in (margins, soft))
-        self.terms = terms_of(*in_turn, batch, self.packing.order, listed)  # type: ignore[call-arg]
+        in_turn = [margins[k] for k in self.turns], [soft[k] for k in self.turns]
+        self.terms = terms_of(*in_turn, batch, self.packing.order, listed)
 
     def flat(self, values: Floats, k: int) -> Floats:
         """Return an array that broadcasts against a margin's totals as a row for each problem."""
@@ -165,8 +165,8 @@ class SoftTable:
         needed = int(present.sum()) * _RESCUE_BYTES_A_TERM * len(self.terms.terms)
         if not ((values >= 0) & (values < np.inf)).all() or exceeds_memory(needed):
             return 0, np.inf
-        at = np.nonzero(present)
-        if place is None:
+        at: tuple[Ints, ...] = np.nonzero(present)
+        if isinstance(self._offset, Cells):
             at = (*(along[present] for along in self._offset.at), *at)
         margins = (
             self.margins[k] if place is None else self.margins[k].within(place) for k in self.turns

@@ -141,7 +141,7 @@ def trade(own: Vectors, stiffness: Floats, wanted: Floats, first: bool) -> None:
 
 @inner_kernel
 def _trade_with(own: Vectors, term: int, links: Ints, stiffness: Floats, wanted: Floats) -> None:
-    """The totals of all terms agree, so only what each asks beyond its totals is added up."""
+    """Trade by what each term asks beyond its totals, since those of all terms agree."""
     start, size = own.starts[term], own.starts[term + 1] - own.starts[term]
     clear(wanted)
     for n in range(len(links)):

@@ -130,7 +130,8 @@ def _make_terms(
     room = {"totals": sum(sizes), "numbers": _NUMBERS_A_TOTAL}
     require_memory(room, "the survey's totals and their sums", "Give coarser margins.")  # type: ignore[arg-type]
     beneath: list[dict[int, Link]] = [{} for _ in terms]
-    rows, firsts, used = [], [np.zeros(0, np.intp)], 0
+    firsts: list[Ints] = [np.zeros(0, np.intp)]
+    rows, used = [], 0
     for s in sorted(range(len(terms)), key=lambda s: (len(terms[s].axes), terms[s].axes, sizes[s])):
         above = [t for t in range(len(terms)) if t != s and _within(shapes[s], shapes[t])]
         above = [t for t in above if t < s or not _within(shapes[t], shapes[s])]

@@ -1,4 +1,4 @@
-"""Bringing margins to agree on the totals that they share, each giving way as far as it is noisy."""
+"""Bringing margins to agree on the totals that they share, with the noisier giving way more."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _LONGEST_STEP = 5.0
 
 
 class Totals(NamedTuple):
-    """For each term, with a row for each problem: its totals, and their variance over their size."""
+    """Each term's totals, and their variance over their size, with a row for each problem."""
 
     values: list[Floats]
     noises: list[Floats]
@@ -36,8 +36,11 @@ def agreed(terms: Terms, margins: Totals, expected: list[Floats]) -> Totals:
         return [values[k] if by is None else by.sum(values[k]) for k, by in above[s].items()]
 
     def noises_of(s: int) -> list[Floats]:
-        own = ((by, values[k], margins.noises[k], expected[k]) for k, by in above[s].items())
-        return [each[2] if each[0] is None else noise_of_sums(*each) for each in own]
+        noises = margins.noises
+        return [
+            noises[k] if by is None else noise_of_sums(by, values[k], noises[k], expected[k])
+            for k, by in above[s].items()
+        ]
 
     sums = [sums_to(s) for s in range(len(above))]
     shared = sorted((s for s, own in enumerate(sums) if own[1:]), key=lambda s: -sums[s][0].size)

@@ -101,7 +101,7 @@ def check_weighted(problem: Problem, errors: list[Error | None], offset: xr.Data
     error, totals = errors[0], cells_of(problem.margins[0].totals)
     if error is None or error.option != FRACTION or error.persons != 1 or error.values.ndim:
         return
-    values, fraction = getattr(totals, "values", totals), float(error.values)
+    values, fraction = totals.values if isinstance(totals, Cells) else totals, float(error.values)
     if fraction > 0.1 or (values % 1 > 0).any() or not ((values * fraction).round(6) % 1 > 0).any():
         return
     total, past = known_sum(values), known_sum(problem.offset) * problem.persons

@@ -45,8 +45,8 @@ def fit_survey(
     """Move an offset toward a survey's totals, as far as their sampling errors warrant.
 
     The model is still ``offset x a factor for each total``, and the sums of each margin (O, D and A
-    beneath OA and DA) have factors too. Bar one overall factor, each log factor x has a normal prior
-    with mean 0 and standard deviation ``drift``, and the respondents are Poisson counts. The
+    beneath OA and DA) have factors too. Bar one overall factor, each log factor x has a normal
+    prior with mean 0 and standard deviation ``drift``, and the respondents are Poisson counts. The
     estimate is the mode of the posterior, at which each total is missed by ::
 
         observed - fitted = x * variance / (observed * drift²)
@@ -75,18 +75,18 @@ def fit_survey(
         Further margins, which are met exactly.
     drift
         How far the true totals have moved from the offset's: 0.1 is about 10%. By default it is
-        learned for each term, from how far the totals scatter beyond their sampling errors. A number
-        sets it for each margin, and leaves out the coarser terms. A dict such as ``{"O": 0.1}``
-        sets some terms.
+        learned for each term, from how far the totals scatter beyond their sampling errors. A
+        number sets it for each margin, and leaves out the coarser terms. A dict such as
+        ``{"O": 0.1}`` sets some terms.
     tol, max_iter
         The largest relative change that any factor may still call for, and the most iterations.
 
     Returns
     -------
     xarray.DataArray
-        The estimate, labelled as in :func:`fit_offset`. The attributes ``drift_O``, ``drift_OA`` and
-        so on give the drifts. Each label of a dimension such as ``period``, if every margin has it,
-        is fitted alone, and the drifts are then arrays. Ages and sexes are fitted together.
+        The estimate, labelled as in :func:`fit_offset`. The attributes ``drift_O``, ``drift_OA``
+        and so on give the drifts. Each label of a dimension such as ``period``, if every margin has
+        it, is fitted alone, and the drifts are then arrays. Ages and sexes are fitted together.
 
     Warns
     -----
@@ -101,9 +101,9 @@ def fit_survey(
     >>> totals = xmig.margins(us.sel(period=1980), "O, D")
     >>> fit = xmig.fit_survey(us.sel(period=1975), totals, standard_errors=300)
     >>> totals[0].values, fit.sum("destination").values.round()
-    XX
+    (array([2239., 3424., 2530., 1991.]), array([2630., 3129., 2567., 1859.]))
     >>> round(fit.attrs["drift_O"], 2)
-    XX
+    0.04
     """
     errors = {FRACTION: sampling_fraction, ERRORS: standard_errors, MARGINS: margins_of_error}
     return SurveyFit(offset, margins, errors, exact, drift, tol, max_iter).estimate
@@ -138,9 +138,10 @@ class SurveyFit:
             options = options._replace(tol=options.tol / 2)
         start = _start(posed.problem, own_errors, options, for_draws)
         self._problem = replace(posed.problem, offset=start, batch=_apart(posed.problem))
-        self._places, *parts = zip(*_parts(self._problem, own_errors), strict=True)
+        parts = list(_parts(self._problem, own_errors))
+        self._places = [at for at, _, _ in parts]
         try:
-            models = [Model(*part, drift, options) for part in zip(*parts, strict=True)]
+            models = [Model(part, own, drift, options) for _, part, own in parts]
         except XmigError:  # The offset's cells are looked at only now, to spare a pass over them.
             check_cells(posed.frame.offset, "the offset", if_nan=IF_NAN)
             raise
