@@ -37,7 +37,7 @@ from xmig._estimate import (
     regress_ratios,
     scale_reports,
 )
-from xmig._fitting import band_ages, fit_offset, ipf, margins, to_integers
+from xmig._fitting import band_ages, fit_offset, fit_survey, ipf, margins, to_integers
 from xmig._history import backtest, learn_offset, simulate
 from xmig._io import from_frame, load, read_flows, read_margin, to_frame, write
 from xmig._project import convert_interval, life_table, project, rates, transition_probabilities
@@ -85,6 +85,7 @@ __all__ = [
     "fit_partial",
     "fit_reference_region",
     "fit_schedule",
+    "fit_survey",
     "flows_from_stocks",
     "from_components",
     "from_frame",
