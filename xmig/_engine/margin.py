@@ -32,6 +32,8 @@ class Margin(NamedTuple):
     sizes
         What a miss of each total is relative to, if not the total itself: a total may be all that
         fixed cells leave of a larger one. The solver aims higher, and falls back on this.
+    split
+        Whether the leaving leg is left to the margin before this one, as ``sweep.net`` arranges.
     """
 
     totals: Floats
@@ -39,11 +41,12 @@ class Margin(NamedTuple):
     groups: Groups
     leaving: Groups | None = None
     sizes: Floats | None = None
+    split: bool = False
 
     @property
     def legs(self) -> list[Groups]:
         """The ways in which a table cell is counted: one, or two for net migration."""
-        return [self.groups] if self.leaving is None else [self.groups, self.leaving]
+        return [self.groups] if self.leaving is None or self.split else [self.groups, self.leaving]
 
     @property
     def groupings(self) -> list[Ints]:

@@ -90,7 +90,7 @@ def build_chunk(chunk: NDArray[Any], order: Order) -> Floats:
 def _pass_over(chunk: NDArray[Any], order: Order, results: list[Floats] | None) -> Reply:
     # Arrays that come over a network may be read-only, for which the kernels would compile again.
     layout, count = copy.deepcopy(order.layout), len(order.problems)
-    unused = [np.empty((0,) * ndim) for ndim in (1, 2, 2, 3, 3, 1)]  # The solver's own arrays.
+    unused = [np.empty((0,) * ndim) for ndim in (1, 2, 2, 3, 3, 1, 2, 1)]  # The solver's own.
     reply = Reply(order.factors.copy(), np.empty(order.spreads.shape), np.zeros((count, 2)), [])
     for i, problem in enumerate(order.problems):
         checkpoint()

@@ -18,6 +18,8 @@ from xmig._runtime.vector_kernels import add_scaled, clear, dot, exp, log
 POINT, SWEPT, RESIDUAL, WEIGHT, TOTAL, STEP = range(6)
 # Entries of Work.state.
 SWEEPS, STORED, MIXED, OBJECTIVE, RADIUS, BEST, BEST_AT = range(7)
+# The pass that is due, SWEEP or NET; and what a SWEEP found, kept until the NET that follows it.
+DUE, HELD_CHANGE, HELD_OBJECTIVE = range(7, 10)
 
 _RIDGE = 1e-12
 _ROUNDING = 1e-13

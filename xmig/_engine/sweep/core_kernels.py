@@ -4,7 +4,8 @@ import math
 
 from xmig._engine.margin import Floats, net_scale
 from xmig._engine.sweep.factor_kernels import largest_miss, rescale
-from xmig._engine.sweep.layout import Layout, Work
+from xmig._engine.sweep.layout import BOTH, SPLIT, Layout, Work
+from xmig._engine.sweep.row_kernels import add_products
 from xmig._runtime.intrinsics import unsigned
 from xmig._runtime.jit import inner_kernel
 from xmig._runtime.vector_kernels import add_by_group, add_scaled, clear, total
@@ -30,10 +31,10 @@ def times_by(cells: Floats, layout: Layout, leg: int, first: int, values: Floats
 @inner_kernel
 def times_factors(cells: Floats, layout: Layout, factors: Floats, skip: int) -> None:
     """Multiply core cells by the factors of every margin after the first ``skip``."""
-    n_plain = len(layout.core_cell) - 2 * layout.has_net
+    n_plain = len(layout.core_cell) - (BOTH if layout.net_legs == BOTH else 0)
     for leg in range(skip, n_plain):
         times_by(cells, layout, leg, 0, factors)
-    if layout.has_net:
+    if layout.net_legs == BOTH:
         arrives, leaves = layout.core_cell[n_plain], layout.core_cell[n_plain + 1]
         for c in range(len(cells)):
             cells[c] *= factors[unsigned(arrives[c])] / factors[unsigned(leaves[c])]
@@ -52,27 +53,37 @@ def sum_by(cells: Floats, layout: Layout, leg: int, first: int, sums: Floats) ->
 
 
 @inner_kernel
-def _net_miss(cells: Floats, layout: Layout, totals: Floats, sums: Floats) -> tuple[float, float]:
+def _net_miss(layout: Layout, totals: Floats, work: Work) -> tuple[float, float, float]:
     """Sum each region's arrivals and departures.
 
-    Returns the largest miss of a net total, and the least that a miss is relative to.
+    Returns the largest miss of a net total, the least that a miss is relative to, and the people.
     """
     start, size = layout.starts[-2], layout.starts[-1] - layout.starts[-2]
-    arrives, leaves = layout.core_cell[-2], layout.core_cell[-1]
-    arrivals, departures = sums[0][:size], sums[1][:size]
+    arrives, leaves = layout.core_cell[-layout.net_legs], layout.core_cell[-1]
+    arrivals, departures, cells = work.sums[0][:size], work.sums[1][:size], work.cells
     clear(arrivals)
     clear(departures)
-    for c in range(len(cells)):
-        if arrives[c] != leaves[c]:
+    if layout.net_legs == SPLIT:
+        people = 0.0
+        for block in range(len(work.cores)):
+            people += work.tallies[block, 2]
+        _add_up(work.arrivals, cells)
+        for c in range(len(cells)):
             arrivals[unsigned(arrives[c] - start)] += cells[c]
-            departures[unsigned(leaves[c] - start)] += cells[c]
-    mean, miss = total(cells) / size, 0.0
+        add_by_group(departures, layout.leaves, start, work.departures)
+    else:
+        people = total(cells)
+        for c in range(len(cells)):
+            if arrives[c] != leaves[c]:
+                arrivals[unsigned(arrives[c] - start)] += cells[c]
+                departures[unsigned(leaves[c] - start)] += cells[c]
+    mean, miss = people / size, 0.0
     for i in range(size):
         net = totals[start + i]
         gap, scale = abs(arrivals[i] - departures[i] - net), _net_scale(net, mean)
         if gap > miss * scale:
             miss = gap / scale
-    return miss if mean < math.inf else math.inf, _net_scale(0.0, mean)
+    return miss if mean < math.inf else math.inf, _net_scale(0.0, mean), people
 
 
 @inner_kernel
@@ -103,33 +114,47 @@ def _rescale_net(
 
 
 @inner_kernel
-def gather(work: Work) -> float:
-    """Add up the blocks' cores, always in the same order, and return their largest tally."""
-    largest, core = work.tallies[0, 0], work.cores[0]
-    for c in range(len(core)):
-        work.cells[c] = core[c]
-    for block in range(1, len(work.cores)):
-        largest, core = max(largest, work.tallies[block, 0]), work.cores[block]
-        for c in range(len(core)):
-            work.cells[c] += core[c]
-    return float(largest)
+def _add_up(cores: Floats, cells: Floats) -> None:
+    """Add up the blocks' cores, always in the same order."""
+    clear(cells)
+    for block in range(len(cores)):
+        add_products(len(cells), 0, ((cores[block], 0),), 1.0, (cells, 0))
+
+
+@inner_kernel
+def gather(work: Work) -> None:
+    """Set the core's cells from the blocks'."""
+    _add_up(work.cores, work.cells)
+
+
+@inner_kernel
+def tally(work: Work) -> tuple[float, float]:
+    """Return the blocks' largest change or miss, and the sum of their objectives."""
+    largest, objective = 0.0, 0.0
+    for block in range(len(work.cores)):
+        largest, objective = (
+            max(largest, work.tallies[block, 0]),
+            objective + work.tallies[block, 1],
+        )
+    return largest, objective
 
 
 @inner_kernel
 def sweep_core(layout: Layout, totals: Floats, factors: Floats, work: Work) -> tuple[float, float]:
-    """Finish a sweep by fitting the core margins in turn.
+    """Fit the core margins in turn, bar net migration.
 
-    Returns a bound on the miss of any total, and the first margin's part of the dual objective.
+    Returns a bound on the miss of their totals, and the first margin's part of the dual objective.
     """
-    change, objective, cells = gather(work), 0.0, work.cells
-    for block in range(len(work.cores)):
-        objective += work.tallies[block, 1]
-    n_local, n_plain = len(layout.kinds), len(layout.core_cell) - 2 * layout.has_net
+    change, objective, cells = 0.0, 0.0, work.cells
+    n_local, n_plain = len(layout.kinds), len(layout.core_cell) - layout.net_legs
+    gather(work)
     if n_local:
         for c in range(len(cells)):
             cells[c] *= work.spread[c]
     else:  # The first margin's own factors may be those of a mixed point that overflowed.
         times_factors(cells, layout, factors, min(n_plain, 1))
+    if layout.net_legs == SPLIT and n_local == 1:  # The first margin has no totals.
+        objective = -total(cells)
     for leg in range(n_plain):
         start, stop = layout.starts[n_local + leg], layout.starts[n_local + leg + 1]
         own = factors[start:stop]
@@ -144,27 +169,28 @@ def sweep_core(layout: Layout, totals: Floats, factors: Floats, work: Work) -> t
             for i in range(len(own)):
                 ratios[i] *= own[i]
             times_by(cells, layout, leg, start, ratios)
-    if layout.has_net:
-        start = layout.starts[-2]
-        miss, floor = _net_miss(cells, layout, totals, work.sums)
-        change += 2 * miss
-        objective -= total(cells) if start == 0 else 0.0
-        if not _rescale_net(
-            work.sums[0], work.sums[1], totals[start:], factors[start:], 1e-16 * floor
-        ):
-            change = math.inf
     return change, objective
+
+
+@inner_kernel
+def sweep_net(layout: Layout, totals: Floats, factors: Floats, work: Work) -> tuple[float, float]:
+    """Move the factors of net migration, and return as :func:`sweep_core` does."""
+    start, alone = layout.starts[-2], len(layout.starts) == 2 + (layout.net_legs == SPLIT)
+    miss, floor, people = _net_miss(layout, totals, work)
+    moved = _rescale_net(work.sums[0], work.sums[1], totals[start:], factors[start:], 1e-16 * floor)
+    return 2 * miss if moved else math.inf, -people if alone else 0.0
 
 
 @inner_kernel
 def measure_core(layout: Layout, totals: Floats, work: Work) -> float:
     """Return the largest miss of any total by the table that has just been built."""
-    miss, n_local = gather(work), len(layout.kinds)
-    for leg in range(len(layout.core_cell) - 2 * layout.has_net):
+    (miss, _), n_local = tally(work), len(layout.kinds)
+    gather(work)
+    for leg in range(len(layout.core_cell) - layout.net_legs):
         start, stop = layout.starts[n_local + leg], layout.starts[n_local + leg + 1]
         sums = work.sums[0][: stop - start]
         sum_by(work.cells, layout, leg, start, sums)
         miss = max(miss, largest_miss(sums, totals[start:]))
-    if layout.has_net:
-        miss = max(miss, _net_miss(work.cells, layout, totals, work.sums)[0])
+    if layout.net_legs:
+        miss = max(miss, _net_miss(layout, totals, work)[0])
     return miss

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from xmig._engine.margin import Axes, Cells, Floats, Ints, Margin
 from xmig._engine.sweep.launch import Stack, run
 from xmig._engine.sweep.layout import Layout, Packing, lay_out, offsets, strides_in
+from xmig._engine.sweep.net import split_net
 from xmig._engine.sweep.plan import Walk, choose_walk, is_contiguous
 from xmig._engine.sweep.step_codes import BEGIN, FINISH
 from xmig._engine.tiles import copy_tiled, tiles
@@ -50,6 +51,8 @@ def sweep_dense(
     limits: tuple[float, int, int],
 ) -> Swept:
     """Fit every problem of a table by sweeps, with the ``closed`` cells taken as zero."""
+    split = split_net(offset, margins, batch)
+    margins = margins if split is None else split.margins
     stack, swept, summed = stack_dense(offset, margins, batch, closed, limits)
     if summed is not None:
         small, packing = stack_unbuilt(summed, margins, batch, limits)
@@ -57,7 +60,9 @@ def sweep_dense(
         stack.factors[:] = swept.packing.pack(packing.unpack(small.factors, margins))
         stack.outcomes[:] = small.outcomes
     run(stack, BEGIN if summed is None else FINISH)
-    return swept
+    if split is None:
+        return swept
+    return Swept(swept.table, *split.joined(swept.packing, swept.factors), swept.outcomes)
 
 
 def stack_dense(

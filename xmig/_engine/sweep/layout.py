@@ -13,6 +13,8 @@ from xmig._engine.sweep.step_codes import SWEEP
 
 # How a local margin meets a row: one total for the row, one for each cell, or one for each group.
 WHOLE, EACH, GROUPED = 0, 1, 2
+# The legs that net migration has on the core: the arriving one alone (see net.py), or both.
+SPLIT, BOTH = 1, 2
 
 DEPTH = 10  # The number of past sweeps that Anderson mixing remembers.
 _BLOCK_CELLS = 2**16
@@ -34,14 +36,15 @@ class Layout(NamedTuple):
     column_cell: Ints  # and, if GROUPED, how far on from that each column's total is.
     core_cell: NDArray[np.int32]  # For each leg of the other margins, each core cell's total.
     consecutive: NDArray[np.bool_]  # Whether those count up along each row, which is quicker.
-    has_net: bool
+    net_legs: int  # 0, SPLIT or BOTH.
+    leaves: NDArray[np.int32]  # If SPLIT, the net total of each cell of the last local margin.
 
 
 class Work(NamedTuple):
     """Scratch arrays for one problem at a time."""
 
     cores: Floats  # The core as summed by each block.
-    tallies: Floats  # For each block: its largest change or miss, and its part of the objective.
+    tallies: Floats  # For each block: its largest change or miss, its objective, and its people.
     spread: Floats  # The product of the core margins' factors, at each core cell.
     board: Ints  # Rows that start with the blocks taken, the blocks done, and the step in hand.
     cells: Floats  # The core times those factors.
@@ -50,6 +53,8 @@ class Work(NamedTuple):
     history: Floats
     gram: Floats
     state: Floats
+    arrivals: Floats  # If net migration is SPLIT, each block's core without those who stay,
+    departures: Floats  # and the last local margin's sums without them.
 
 
 class Packing(NamedTuple):
@@ -100,7 +105,9 @@ def lay_out(
 ) -> tuple[Layout, Packing]:
     """Build the index arrays for a dense table."""
     local = [k for k, margin in enumerate(margins) if is_local(margin, walk.slab)]
-    local.sort(key=lambda k: -margins[k].totals.size)  # The first is not mixed, so costs least.
+    net_legs = sum(len(margin.legs) for margin in margins if margin.leaving is not None)
+    last = len(margins) - 2 if net_legs == SPLIT else None
+    local.sort(key=lambda k: (k == last, -margins[k].totals.size))  # The first is not mixed.
     others = in_turn(margins, skip=local)
     packing = Packing(local + others, walk.order, math.prod(shape[a] for a in walk.batch))
     starts = np.cumsum([0] + [margins[k].totals.size // packing.problems for k in packing.margins])
@@ -111,13 +118,13 @@ def lay_out(
     kinds, row_cell, column_cell = _local(walk, shape, [margins[k] for k in local])
     blocks = _blocks(len(slab_at), len(row_at) * width, core_cell.shape[1])
     steps = np.diff(starts[: len(local) + 1]) // len(slab_at)
-    has_net = any(margin.leaving is not None for margin in margins)
+    leaves = np.zeros(0, np.int32) if last is None else _leaves(walk, margins, starts[-2])
     where = (slab_at, row_at, slab_core, row_core, blocks, starts)
     consecutive = np.array(
         [(np.diff(leg.reshape(-1, width)) == 1).all() for leg in core_cell], bool
     )
     on_slabs = (kinds, steps, row_cell, column_cell)
-    return Layout(width, *where, *on_slabs, core_cell, consecutive, has_net), packing
+    return Layout(width, *where, *on_slabs, core_cell, consecutive, net_legs, leaves), packing
 
 
 def lay_out_cells(at: Sequence[Ints], margins: Sequence[Margin]) -> tuple[Layout, Packing]:
@@ -128,7 +135,8 @@ def lay_out_cells(at: Sequence[Ints], margins: Sequence[Margin]) -> tuple[Layout
     core_cell = _core_cells(ordered, starts, packing.order, at, at[0].shape)
     zero, none, no_rows = np.zeros(1, np.intp), np.zeros(0, np.intp), np.zeros((0, 1), np.intp)
     where = (zero, zero, zero, zero, np.arange(2), starts)
-    on_core = (core_cell, np.zeros(len(core_cell), bool), ordered[-1].leaving is not None)
+    net = (0 if ordered[-1].leaving is None else BOTH, np.zeros(0, np.int32))
+    on_core = (core_cell, np.zeros(len(core_cell), bool), *net)
     return Layout(len(at[0]), *where, none, none, no_rows, no_rows, *on_core), packing
 
 
@@ -168,6 +176,15 @@ def _core_cells(
     return index.reshape(len(legs), math.prod(shape))
 
 
+def _leaves(walk: Walk, margins: Sequence[Margin], start: int) -> NDArray[np.int32]:
+    (local, net), order = margins[-2:], walk.order[len(walk.batch) :]
+    shape = [local.totals.shape[axis] for axis in order]
+    mesh = dict(zip(order, np.indices(shape, sparse=True), strict=True))
+    at = [mesh.get(axis, 0) for axis in range(local.totals.ndim)]
+    leaving = Margin(net.totals, net.axes, net.leaving or {})
+    return _core_cells([leaving], np.array([start]), order, at, shape).ravel()
+
+
 def _local(walk: Walk, shape: Sequence[int], margins: list[Margin]) -> tuple[Ints, Ints, Ints]:
     def cells(margin: Margin, axes: Axes) -> Ints:
         strides = strides_in(walk.rows + walk.columns, margin.totals.shape)
@@ -203,10 +220,10 @@ def work_for(layout: Layout, extra: int = 0) -> Work:
     """Allocate the scratch arrays of a solver, which mixes so many factors beside the margins'."""
     starts = layout.starts.tolist()
     blocks, core = len(layout.blocks) - 1, layout.core_cell.shape[1]
-    mixed = starts[-1] - starts[0 if layout.has_net and len(starts) == 2 else 1] + extra
+    mixed = starts[-1] - starts[0 if layout.net_legs and len(starts) == 2 else 1] + extra
     return Work(
         cores=np.empty((blocks, core)),
-        tallies=np.empty((blocks, 2)),
+        tallies=np.empty((blocks, 3)),
         spread=np.empty(core),
         board=board_for(layout),
         cells=np.empty(core),
@@ -214,7 +231,9 @@ def work_for(layout: Layout, extra: int = 0) -> Work:
         vectors=np.zeros((6, mixed)),
         history=np.empty((2, DEPTH, mixed)),
         gram=np.empty((2, DEPTH + 1, DEPTH)),
-        state=np.empty(8),
+        state=np.empty(10),
+        arrivals=np.empty((blocks, core if layout.net_legs == SPLIT else 0)),
+        departures=np.empty(len(layout.leaves)),
     )
 
 

@@ -1,14 +1,29 @@
 """The solver: the one kernel that Python calls, so that LLVM optimises everything only once."""
 
 import math
-from typing import Any
 
 from xmig._engine.margin import Floats, Ints
-from xmig._engine.sweep.anderson import BEST, BEST_AT, MIXED, SWEEPS, mix, start_mixing
-from xmig._engine.sweep.core_kernels import measure_core, sweep_core, times_factors
-from xmig._engine.sweep.layout import Layout, Work
+from xmig._engine.sweep.anderson import (
+    BEST,
+    BEST_AT,
+    DUE,
+    HELD_CHANGE,
+    HELD_OBJECTIVE,
+    MIXED,
+    SWEEPS,
+    mix,
+    start_mixing,
+)
+from xmig._engine.sweep.core_kernels import (
+    measure_core,
+    sweep_core,
+    sweep_net,
+    tally,
+    times_factors,
+)
+from xmig._engine.sweep.layout import SPLIT, Layout, Work
 from xmig._engine.sweep.sharing import shared_pass
-from xmig._engine.sweep.slab_kernels import build_block, sweep_block
+from xmig._engine.sweep.slab_kernels import pass_block
 from xmig._engine.sweep.step_codes import (
     ADVANCE,
     BEGIN,
@@ -17,32 +32,43 @@ from xmig._engine.sweep.step_codes import (
     FINISH,
     HELP,
     MEASURE,
+    NET,
     SPREAD,
     SWEEP,
 )
 from xmig._runtime.jit import inner_kernel, kernel
 
 
+_pass_over = shared_pass(pass_block)
+
+
 @inner_kernel
-def _on_block(step: int, block: int, arguments: Any) -> None:
-    source, layout, totals, factors, work, scratch, result = arguments
-    if step == BUILD:
-        build_block(source, layout, totals, factors, work, scratch, block, result)
-    else:
-        sweep_block(source, layout, totals, factors, work, scratch, block)
+def _first_pass(layout: Layout) -> int:
+    """Return the pass that begins a sweep. A split net margin that has the core needs no SWEEP."""
+    return NET if layout.net_legs == SPLIT and len(layout.core_cell) == 1 else SWEEP
 
 
-_pass_over = shared_pass(_on_block)
+@inner_kernel
+def _spread(layout: Layout, factors: Floats, work: Work) -> None:
+    """Set what a pass multiplies the table by."""
+    for c in range(len(work.spread)):
+        work.spread[c] = 1.0
+    times_factors(work.spread, layout, factors, 0)
+    if layout.net_legs == SPLIT:
+        leaving = factors[layout.starts[len(layout.kinds) - 1] :]
+        for i in range(len(layout.leaves)):
+            leaving[i] = 1 / factors[layout.leaves[i]]
 
 
 @inner_kernel
 def _begin(layout: Layout, totals: Floats, factors: Floats, work: Work) -> None:
-    net_from = layout.starts[-2] if layout.has_net else len(totals)
+    net_from = layout.starts[-2] if layout.net_legs else len(totals)
     for i in range(len(totals)):
         factors[i] = 0.0 if (totals[i] == 0) & (i < net_from) else 1.0
     mixed_from = len(totals) - work.vectors.shape[1]
     start_mixing(totals[mixed_from:], net_from - mixed_from, work)
     work.state[SWEEPS], work.state[BEST], work.state[BEST_AT] = 0, math.inf, 0
+    work.state[DUE] = _first_pass(layout)
 
 
 @inner_kernel
@@ -55,7 +81,18 @@ def _advance(
     """
     tol, max_sweeps, patience = limits
     state = work.state
-    change, objective = sweep_core(layout, totals, factors, work)
+    change, objective = tally(work)
+    if state[DUE] == SWEEP:
+        moved, gain = sweep_core(layout, totals, factors, work)
+        change, objective = change + moved, objective + gain
+        if layout.net_legs == SPLIT:  # The core has changed, so the moves need a pass of their own.
+            state[DUE], state[HELD_CHANGE], state[HELD_OBJECTIVE] = NET, change, objective
+            return False
+    elif _first_pass(layout) == SWEEP:
+        change, objective, state[DUE] = change + state[HELD_CHANGE], state[HELD_OBJECTIVE], SWEEP
+    if layout.net_legs:
+        moved, gain = sweep_net(layout, totals, factors, work)
+        change, objective = change + moved, objective + gain
     state[SWEEPS] += 1
     if change < state[BEST] / 2:
         state[BEST], state[BEST_AT] = change, state[SWEEPS]
@@ -90,15 +127,13 @@ def take_steps(
     for b in range(len(problem_at)):
         step, wanted, own = first, totals[b], factors[b]
         while True:
-            if step & (SWEEP | BUILD | HELP):
+            if step & (SWEEP | NET | BUILD | HELP):
                 table = source[problem_at[b] :]
                 _pass_over(work, step, (table, layout, wanted, own, work, scratch, result[b]))
-                step = ADVANCE if step == SWEEP else MEASURE if step == BUILD else END
+                step = ADVANCE if step & (SWEEP | NET) else MEASURE if step == BUILD else END
             elif step & (SPREAD | FINISH):
-                for c in range(len(work.spread)):
-                    work.spread[c] = 1.0
-                times_factors(work.spread, layout, own, 0)
-                step = SWEEP if step == SPREAD else BUILD
+                _spread(layout, own, work)
+                step = int(work.state[DUE]) if step == SPREAD else BUILD
             elif step == BEGIN:
                 _begin(layout, wanted, own, work)
                 step = SPREAD

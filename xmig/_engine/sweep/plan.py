@@ -16,7 +16,7 @@ from xmig._engine.margin import Axes, Ints, Margin, spanned
 
 # Rough costs, in nanoseconds a cell. They only rank the ways of walking a table.
 _VECTOR, _ROW_START, _SCATTER, _CORE, _COPY, _OUT_OF_CACHE = 0.1, 12.0, 1.0, 1.0, 1.2, 0.2
-_CACHED_CELLS = 2**17
+CACHED_CELLS = 2**17
 
 
 class Walk(NamedTuple):
@@ -105,10 +105,12 @@ def _cost(
     slabs, rows, width = (math.prod(shape[a] for a in axes) for axes in walk[1:])
     local = [margin for margin in margins if is_local(margin, walk.slab)]
     others = [margin for margin in margins if not is_local(margin, walk.slab)]
+    if margins and margins[-1].split and not is_local(margins[-2], walk.slab):
+        return math.inf
     classes = (len(core_classes(a, shape[a], others)[1]) for a in walk.slab + walk.rows)
     core = math.prod(classes) / (slabs * rows)
     scattered = sum(bool(set(walk.columns) & set(margin.groups)) for margin in local)
-    spill = _OUT_OF_CACHE if rows * width > _CACHED_CELLS else 0
+    spill = _OUT_OF_CACHE if rows * width > CACHED_CELLS else 0
     one_pass = _VECTOR + _ROW_START / width + spill + _SCATTER * scattered
     passes = sweeps * (len(local) + 1) if local else 1
     copy = 0 if is_contiguous(walk.columns, shape, strides) else _COPY

@@ -1,17 +1,21 @@
-"""The kernels that read the table: one for a sweep, and one that builds and checks the result.
+"""The kernels that read the table, to sweep it or to build and check the result.
 
 Rows can be short, so they are reached by unsigned positions: a slice, or a signed position that
 might count from the end, costs as much as a short row.
 """
 
 import math
+from typing import Any
 
 from xmig._engine.margin import Floats
 from xmig._engine.sweep.factor_kernels import largest_miss, rescale
-from xmig._engine.sweep.layout import EACH, GROUPED, WHOLE, Layout, Work
+from xmig._engine.sweep.layout import EACH, GROUPED, SPLIT, WHOLE, Layout, Work
+from xmig._engine.sweep.plan import CACHED_CELLS
+from xmig._engine.sweep.row_kernels import LINE, add_products, set_products, sum_products
+from xmig._engine.sweep.step_codes import BUILD, SWEEP
 from xmig._runtime.intrinsics import unsigned
 from xmig._runtime.jit import inner_kernel
-from xmig._runtime.vector_kernels import add_by_group, add_scaled, clear, total
+from xmig._runtime.vector_kernels import add_by_group, clear
 
 
 @inner_kernel
@@ -49,6 +53,14 @@ def _local_factors(
 
 
 @inner_kernel
+def _ahead(layout: Layout, slab: int) -> int:
+    """Return how far on in the source to prefetch: to the next slab, if the cache has room."""
+    if slab + 1 == len(layout.slab_at) or len(layout.row_at) * layout.width > CACHED_CELLS:
+        return 0
+    return layout.slab_at[unsigned(slab + 1)] - layout.slab_at[unsigned(slab)]  # type: ignore[no-any-return]
+
+
+@inner_kernel
 def sum_slab(
     source: Floats,
     layout: Layout,
@@ -60,38 +72,40 @@ def sum_slab(
     sums: Floats,
 ) -> None:
     """Sum a slab toward local margin k, with every factor but that margin's."""
-    width, kind = unsigned(layout.width), layout.kinds[k]
+    width, kind, ahead = layout.width, layout.kinds[k], _ahead(layout, slab)
     clear(sums)
     for m in range(len(layout.row_at)):
-        (at, to), own = _row_starts(layout, slab, m), unsigned(layout.row_cell[k, m])
+        (at, to), own = _row_starts(layout, slab, m), unsigned(layout.row_cell[k, unsigned(m)])
         scalar, vector, start, varies = _local_factors(layout, factors, slab, m, k, scratch)
+        two, three = ((source, at), (spread, to)), ((source, at), (spread, to), (vector, start))
         if kind == WHOLE:
-            summed = 0.0
-            if varies:
-                for n in range(width):
-                    summed += source[at + n] * spread[to + n] * vector[start + n]
-            else:
-                for n in range(width):
-                    summed += source[at + n] * spread[to + n]
+            summed = (
+                sum_products(width, ahead, three) if varies else sum_products(width, ahead, two)
+            )
             sums[own] += scalar * summed
         elif kind == EACH and not varies:
-            for n in range(width):
-                sums[own + n] += scalar * source[at + n] * spread[to + n]
+            add_products(width, ahead, two, scalar, (sums, own))
         else:
-            values = scratch[layout.width : 2 * layout.width]
-            for n in range(width):
-                value = scalar * source[at + n] * spread[to + n]
-                values[n] = value * vector[start + n] if varies else value
+            values = scratch[width : 2 * width]
+            _write_row(three, varies, scalar, ahead, values)
             _add_row(sums[own:], layout, k, values)
+
+
+@inner_kernel
+def _write_row(runs: Any, varies: bool, scalar: float, ahead: int, values: Floats) -> float:
+    """Write source times spread times, if they vary, the local factors; and count the faults."""
+    if varies:
+        return set_products(len(values), ahead, runs, scalar, (values, 0))
+    return set_products(len(values), ahead, runs[:2], scalar, (values, 0))
 
 
 @inner_kernel
 def _add_row(sums: Floats, layout: Layout, k: int, values: Floats) -> None:
     """Add a row to local margin k's sums, given from the first that the row meets."""
     if layout.kinds[k] == WHOLE:
-        sums[0] += total(values)
+        sums[0] += sum_products(len(values), 0, ((values, 0),))
     elif layout.kinds[k] == EACH:
-        add_scaled(sums, 1.0, values)
+        add_products(len(values), 0, ((values, 0),), 1.0, (sums, 0))
     else:
         add_by_group(sums, layout.column_cell[k], 0, values)
 
@@ -101,84 +115,118 @@ def add_slab(
     source: Floats, layout: Layout, factors: Floats, slab: int, scratch: Floats, core: Floats
 ) -> None:
     """Add a slab, times its local factors, to a core."""
-    width, n_local = unsigned(layout.width), len(layout.kinds)
+    width, n_local = layout.width, len(layout.kinds)
+    ahead = _ahead(layout, slab) + LINE  # The lines that summing the slab did not ask for.
     for m in range(len(layout.row_at)):
         at, to = _row_starts(layout, slab, m)
         scalar, vector, start, varies = _local_factors(layout, factors, slab, m, n_local, scratch)
         if varies:
-            for n in range(width):
-                core[to + n] += scalar * source[at + n] * vector[start + n]
+            add_products(width, ahead, ((source, at), (vector, start)), scalar, (core, to))
         else:
-            for n in range(width):
-                core[to + n] += scalar * source[at + n]
+            add_products(width, ahead, ((source, at),), scalar, (core, to))
 
 
 @inner_kernel
-def sweep_block(
+def _add_moves(layout: Layout, work: Work, block: int, slab: int, m: int, values: Floats) -> None:
+    """Add a row to the departures and arrivals of a split net margin, without those who stay."""
+    k, (_, to) = len(layout.kinds) - 1, _row_starts(layout, slab, m)
+    own = unsigned(slab * layout.steps[k] + layout.row_cell[k, unsigned(m)])
+    arrives, arrivals = layout.core_cell[len(layout.core_cell) - 1], work.arrivals[block]
+    everyone = 0.0
+    if layout.kinds[k] == WHOLE:
+        leaves, departures = layout.leaves[own], 0.0
+        for n in range(unsigned(len(values))):
+            value = values[n]
+            moves = value if arrives[to + n] != leaves else 0.0
+            arrivals[to + n] += moves
+            departures, everyone = departures + moves, everyone + value
+        work.departures[own] += departures
+    else:
+        for n in range(unsigned(len(values))):
+            value = values[n]
+            moves = value if arrives[to + n] != layout.leaves[own + n] else 0.0
+            arrivals[to + n] += moves
+            work.departures[own + n] += moves
+            everyone += value
+    work.tallies[block, 2] += everyone
+
+
+@inner_kernel
+def _fit_slab(
     source: Floats,
     layout: Layout,
     totals: Floats,
     factors: Floats,
-    work: Work,
+    spread: Floats,
+    slab: int,
     scratch: Floats,
-    block: int,
-) -> None:
-    """Fit the local margins of a block's slabs, and sum the slabs into the block's core."""
-    n_local, core = len(layout.kinds), work.cores[block]
+) -> tuple[float, float]:
+    """Fit a slab's local margins, and return their change and their part of the objective."""
     change, objective = 0.0, 0.0
-    clear(core)
-    for slab in range(layout.blocks[block], layout.blocks[block + 1]):
-        moved = 0.0
-        for k in range(n_local):
-            sums, own = scratch[-layout.steps[k] :], layout.starts[k] + slab * layout.steps[k]
-            sum_slab(source, layout, factors, work.spread, slab, k, scratch, sums)
-            step, gain = rescale(sums, totals[own:], factors[own:], k == 0)
-            moved, objective = moved + step, objective + gain
-        change = max(change, moved)
-        add_slab(source, layout, factors, slab, scratch, core)
-    work.tallies[block, 0], work.tallies[block, 1] = change, objective
+    for k in range(len(layout.kinds) - (layout.net_legs == SPLIT)):
+        sums, own = scratch[-layout.steps[k] :], layout.starts[k] + slab * layout.steps[k]
+        sum_slab(source, layout, factors, spread, slab, k, scratch, sums)
+        step, gain = rescale(sums, totals[own:], factors[own:], k == 0)
+        change, objective = change + step, objective + gain
+    return change, objective
 
 
 @inner_kernel
-def build_block(
-    source: Floats,
-    layout: Layout,
-    totals: Floats,
-    factors: Floats,
-    work: Work,
-    scratch: Floats,
-    block: int,
-    result: Floats,
-) -> None:
-    """Write a block of the result, which may be the source, and measure what was written.
+def _build_slab(arguments: Any, block: int, slab: int, keep: bool) -> float:
+    """Work out a slab's cells, for the moves in them or to ``keep`` as the result.
 
-    The miss is infinite if a source cell is negative, or a result cell is not finite.
+    The result may be the source. Returns the miss of what was kept, which is infinite if a source
+    cell is negative, or a result cell is not finite.
     """
-    width, n_rows, n_local = unsigned(layout.width), len(layout.row_at), len(layout.kinds)
-    built, sums = scratch[layout.width : 2 * layout.width], scratch[2 * layout.width :]
-    miss, faults, core = 0.0, 0, work.cores[block]
-    clear(core)
-    for slab in range(layout.blocks[block], layout.blocks[block + 1]):
-        clear(sums)
-        for m in range(n_rows):
-            (at, to), out = _row_starts(layout, slab, m), unsigned(slab * n_rows + m) * width
-            scalar, vector, start, varies = _local_factors(
-                layout, factors, slab, m, n_local, scratch
-            )
-            for n in range(width):
-                value = scalar * source[at + n] * work.spread[to + n]
-                built[n] = value = value * vector[start + n] if varies else value
-                faults += not ((source[at + n] >= 0) & (value < math.inf))
-            for n in range(width):
-                result[out + n] = built[n]
-                core[to + n] += built[n]
-            first = 0
-            for k in range(n_local):
-                _add_row(sums[first + layout.row_cell[k, m] :], layout, k, built)
-                first += layout.steps[k]
+    source, layout, totals, factors, work, scratch, result = arguments
+    width, n_rows, n_local = layout.width, len(layout.row_at), len(layout.kinds)
+    split, ahead = layout.net_legs == SPLIT, _ahead(layout, slab) + LINE
+    sums, miss, faults = scratch[2 * width :], 0.0, 0.0
+    measured = n_local - split if keep else 0
+    clear(sums)
+    if split:
+        clear(work.departures[slab * layout.steps[-1] :][: layout.steps[-1]])
+    for m in range(n_rows):
+        at, to = _row_starts(layout, slab, m)
+        scalar, vector, start, varies = _local_factors(layout, factors, slab, m, n_local, scratch)
+        values = (result[(slab * n_rows + m) * width :] if keep else scratch[width:])[:width]
+        runs = ((source, at), (work.spread, to), (vector, start))
+        faults += _write_row(runs, varies, scalar, ahead, values)
+        if keep:
+            add_products(width, 0, ((values, 0),), 1.0, (work.cores[block], to))
+        if split:
+            _add_moves(layout, work, block, slab, m, values)
         first = 0
-        for k in range(n_local):
-            step = layout.steps[k]
-            own = totals[layout.starts[k] + slab * step :]
-            miss, first = max(miss, largest_miss(sums[first : first + step], own)), first + step
-    work.tallies[block, 0] = math.inf if faults else miss
+        for k in range(measured):
+            _add_row(sums[first + layout.row_cell[k, m] :], layout, k, values)
+            first += layout.steps[k]
+    first = 0
+    for k in range(measured):
+        step = layout.steps[k]
+        own = totals[layout.starts[k] + slab * step :]
+        miss, first = max(miss, largest_miss(sums[first : first + step], own)), first + step
+    return math.inf if faults else miss
+
+
+@inner_kernel
+def pass_block(step: int, block: int, arguments: Any) -> None:
+    """Take a step on a block's slabs.
+
+    SWEEP fits the local margins and sums the slabs into the block's core. NET fits them too, but
+    sums the moves. BUILD writes the result, and measures what was written.
+    """
+    source, layout, totals, factors, work, scratch, _ = arguments
+    change, objective, core = 0.0, 0.0, work.cores[block]
+    clear(core)
+    if layout.net_legs == SPLIT:
+        clear(work.arrivals[block])
+        work.tallies[block, 2] = 0.0
+    for slab in range(layout.blocks[block], layout.blocks[block + 1]):
+        if step != BUILD:
+            moved, gain = _fit_slab(source, layout, totals, factors, work.spread, slab, scratch)
+            change, objective = max(change, moved), objective + gain
+        if step == SWEEP:
+            add_slab(source, layout, factors, slab, scratch, core)
+        else:
+            change = max(change, _build_slab(arguments, block, slab, step == BUILD))
+    work.tallies[block, 0], work.tallies[block, 1] = change, objective

@@ -2,4 +2,5 @@
 
 # A problem goes from BEGIN round SPREAD, SWEEP and ADVANCE until it stops; then through FINISH,
 # BUILD and MEASURE to END. SWEEP and BUILD pass over the table, and other threads can HELP them.
-END, BEGIN, SPREAD, SWEEP, ADVANCE, FINISH, BUILD, MEASURE, HELP = (1 << n for n in range(9))
+# So does NET, which takes the place of SWEEP when it is the turn of a split net margin.
+END, BEGIN, SPREAD, SWEEP, NET, ADVANCE, FINISH, BUILD, MEASURE, HELP = (1 << n for n in range(10))
