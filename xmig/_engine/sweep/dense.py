@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xmig._engine.margin import Axes, Cells, Floats, Ints, Margin
 from xmig._engine.sweep.launch import Stack, run
-from xmig._engine.sweep.layout import Layout, Packing, lay_out, offsets, strides_in
+from xmig._engine.sweep.layout import Layout, Packing, aligned, lay_out, offsets, strides_in
 from xmig._engine.sweep.net import split_net
 from xmig._engine.sweep.plan import Walk, choose_walk, is_contiguous
 from xmig._engine.sweep.step_codes import BEGIN, FINISH
@@ -80,7 +80,7 @@ def stack_dense(
     free = _free_axes(offset.shape, margins)
     plan = _plan_for(offset, margins, batch, closed is not None, 0 if free else 12)
     order, problems = plan.walk.order, plan.packing.problems
-    result = np.empty([offset.shape[axis] for axis in order])
+    result = aligned(*(offset.shape[axis] for axis in order))
     table = result.transpose(sorted(range(offset.ndim), key=order.__getitem__))
     source = _place(offset, plan, table)
     if closed is not None:
@@ -160,7 +160,7 @@ def _place(offset: NDArray[Any], plan: Plan, result: Floats | None) -> Floats:
         return result
     shape = [n if axis in plan.copied else 1 for axis, n in enumerate(offset.shape)]
     order = plan.walk.order
-    compact = np.empty([shape[axis] for axis in order]).transpose(np.argsort(order))
+    compact = aligned(*(shape[axis] for axis in order)).transpose(np.argsort(order))
     copy_tiled(compact, offset[tuple(map(slice, shape))])
     return np.broadcast_to(compact, offset.shape)
 
@@ -190,7 +190,7 @@ def _stack(
 ) -> Stack:
     totals, memory = plan.packing.pack([margin.totals for margin in margins]), _run_of(source)
     assert memory is not None
-    rows = (totals, np.empty_like(totals), result, np.zeros((len(totals), 2)))
+    rows = (totals, aligned(*totals.shape), result, np.zeros((len(totals), 2)))
     return Stack(memory, plan.layout, limits, plan.problem_at, *rows)
 
 

@@ -17,7 +17,8 @@ WHOLE, EACH, GROUPED = 0, 1, 2
 SPLIT, BOTH = 1, 2
 
 DEPTH = 10  # The number of past sweeps that Anderson mixing remembers.
-_BLOCK_CELLS = 2**16
+LINE = 8  # Cells in a cache line.
+_BLOCK_CELLS, _WORTH_ALIGNING = 2**16, 2**9
 
 
 class Layout(NamedTuple):
@@ -216,15 +217,27 @@ def _blocks(slabs: int, slab_cells: int, core_cells: int) -> Ints:
     return np.arange(count + 1) * slabs // count
 
 
+def aligned(*shape: int) -> Floats:
+    """Allocate an array that starts on a cache line, as its rows do if they are whole lines.
+
+    A vector that lies across two lines takes up to twice as long to read.
+    """
+    size = math.prod(shape)
+    if size < _WORTH_ALIGNING:
+        return np.empty(shape)
+    room = np.empty(size + LINE)
+    return room[-room.ctypes.data // room.itemsize % LINE :][:size].reshape(shape)
+
+
 def work_for(layout: Layout, extra: int = 0) -> Work:
     """Allocate the scratch arrays of a solver, which mixes so many factors beside the margins'."""
     starts = layout.starts.tolist()
     blocks, core = len(layout.blocks) - 1, layout.core_cell.shape[1]
     mixed = starts[-1] - starts[0 if layout.net_legs and len(starts) == 2 else 1] + extra
     return Work(
-        cores=np.empty((blocks, core)),
+        cores=aligned(blocks, core),
         tallies=np.empty((blocks, 3)),
-        spread=np.empty(core),
+        spread=aligned(core),
         board=board_for(layout),
         cells=np.empty(core),
         sums=np.empty((2, starts[-1] - starts[len(layout.kinds)])),
@@ -232,7 +245,7 @@ def work_for(layout: Layout, extra: int = 0) -> Work:
         history=np.empty((2, DEPTH, mixed)),
         gram=np.empty((2, DEPTH + 1, DEPTH)),
         state=np.empty(10),
-        arrivals=np.empty((blocks, core if layout.net_legs == SPLIT else 0)),
+        arrivals=aligned(blocks, core if layout.net_legs == SPLIT else 0),
         departures=np.empty(len(layout.leaves)),
     )
 
@@ -246,4 +259,4 @@ def board_for(layout: Layout) -> Ints:
 
 def scratch_for(layout: Layout) -> Floats:
     """Allocate what one thread needs to pass over slabs: two rows, and a slab's local sums."""
-    return np.empty(2 * layout.width + sum(layout.steps.tolist()))
+    return aligned(2 * layout.width + sum(layout.steps.tolist()))

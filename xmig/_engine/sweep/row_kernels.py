@@ -18,10 +18,10 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from xmig._engine.margin import Floats
+from xmig._engine.sweep.layout import LINE
 
 Run = tuple[Floats, int]
 
-LINE = 8  # Cells in a cache line.
 _LANES = (2 * LINE, 4, 1)  # A row is taken so many cells at a time, while that many are left.
 _FUSED = ("contract",)
 _DOUBLE, _INT = ir.DoubleType(), ir.IntType(32)

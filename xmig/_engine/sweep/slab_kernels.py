@@ -5,13 +5,13 @@ might count from the end, costs as much as a short row.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
-from xmig._engine.margin import Floats
+from xmig._engine.margin import Floats, Ints
 from xmig._engine.sweep.factor_kernels import largest_miss, rescale
-from xmig._engine.sweep.layout import EACH, GROUPED, SPLIT, WHOLE, Layout, Work
+from xmig._engine.sweep.layout import EACH, GROUPED, LINE, SPLIT, WHOLE, Layout, Work
 from xmig._engine.sweep.plan import CACHED_CELLS
-from xmig._engine.sweep.row_kernels import LINE, add_products, set_products, sum_products
+from xmig._engine.sweep.row_kernels import Run, add_products, set_products, sum_products
 from xmig._engine.sweep.step_codes import BUILD, SWEEP
 from xmig._runtime.intrinsics import unsigned
 from xmig._runtime.jit import inner_kernel
@@ -26,19 +26,52 @@ def _row_starts(layout: Layout, slab: int, m: int) -> tuple[int, int]:
     return unsigned(at), unsigned(to)
 
 
+class _Local(NamedTuple):
+    """A slab's local margins, bar one, sorted once so that a row need not go through them all.
+
+    The first that is WHOLE and the first that is EACH have their factors, and the first of those
+    that each row meets. That list is empty if there is no such margin.
+    """
+
+    slab: int
+    skip: int
+    whole: Floats
+    whole_at: Ints
+    each: Floats
+    each_at: Ints
+    more: bool  # Whether there are others.
+
+
+@inner_kernel
+def _local_margins(layout: Layout, factors: Floats, slab: int, skip: int) -> _Local:
+    whole, each, more = factors, factors, False
+    whole_at = each_at = layout.row_at[:0]
+    for k in range(len(layout.kinds)):
+        own = factors[layout.starts[k] + slab * layout.steps[k] :]
+        if k != skip and layout.kinds[k] == WHOLE and not len(whole_at):
+            whole, whole_at = own, layout.row_cell[k]
+        elif k != skip and layout.kinds[k] == EACH and not len(each_at):
+            each, each_at = own, layout.row_cell[k]
+        else:
+            more |= k != skip
+    return _Local(slab, skip, whole, whole_at, each, each_at, more)
+
+
 @inner_kernel
 def _local_factors(
-    layout: Layout, factors: Floats, slab: int, m: int, skip: int, scratch: Floats
-) -> tuple[float, Floats, int, bool]:
-    """Return the product of a row's local factors, bar one, as a scalar times a vector.
-
-    The vector is given as an array, a start in it, and whether it is needed at all.
-    """
+    layout: Layout, factors: Floats, local: _Local, m: int, scratch: Floats
+) -> tuple[float, Run, bool]:
+    """Return the product of a row's local factors, as a scalar times a run if that is needed."""
+    m = unsigned(m)
+    if not local.more:
+        scalar = local.whole[unsigned(local.whole_at[m])] if len(local.whole_at) else 1.0
+        varies = len(local.each_at) > 0
+        return scalar, (local.each, unsigned(local.each_at[m] if varies else 0)), varies
     scalar, vector, start, varies = 1.0, factors, unsigned(0), False
     for k in range(len(layout.kinds)):
-        if k == skip:
+        if k == local.skip:
             continue
-        at = unsigned(layout.starts[k] + slab * layout.steps[k] + layout.row_cell[k, unsigned(m)])
+        at = unsigned(layout.starts[k] + local.slab * layout.steps[k] + layout.row_cell[k, m])
         if layout.kinds[k] == WHOLE:
             scalar *= factors[at]
         elif layout.kinds[k] == EACH and not varies:
@@ -49,7 +82,7 @@ def _local_factors(
                 factor = factors[at + (unsigned(layout.column_cell[k, n]) if grouped else n)]
                 scratch[n] = factor * vector[start + n] if varies else factor
             vector, start, varies = scratch, unsigned(0), True
-    return scalar, vector, start, varies
+    return scalar, (vector, start), varies
 
 
 @inner_kernel
@@ -73,11 +106,12 @@ def sum_slab(
 ) -> None:
     """Sum a slab toward local margin k, with every factor but that margin's."""
     width, kind, ahead = layout.width, layout.kinds[k], _ahead(layout, slab)
+    local, row_cell = _local_margins(layout, factors, slab, k), layout.row_cell[k]
     clear(sums)
     for m in range(len(layout.row_at)):
-        (at, to), own = _row_starts(layout, slab, m), unsigned(layout.row_cell[k, unsigned(m)])
-        scalar, vector, start, varies = _local_factors(layout, factors, slab, m, k, scratch)
-        two, three = ((source, at), (spread, to)), ((source, at), (spread, to), (vector, start))
+        (at, to), own = _row_starts(layout, slab, m), unsigned(row_cell[m])
+        scalar, vector, varies = _local_factors(layout, factors, local, m, scratch)
+        two, three = ((source, at), (spread, to)), ((source, at), (spread, to), vector)
         if kind == WHOLE:
             summed = (
                 sum_products(width, ahead, three) if varies else sum_products(width, ahead, two)
@@ -115,13 +149,13 @@ def add_slab(
     source: Floats, layout: Layout, factors: Floats, slab: int, scratch: Floats, core: Floats
 ) -> None:
     """Add a slab, times its local factors, to a core."""
-    width, n_local = layout.width, len(layout.kinds)
+    width, local = layout.width, _local_margins(layout, factors, slab, len(layout.kinds))
     ahead = _ahead(layout, slab) + LINE  # The lines that summing the slab did not ask for.
     for m in range(len(layout.row_at)):
         at, to = _row_starts(layout, slab, m)
-        scalar, vector, start, varies = _local_factors(layout, factors, slab, m, n_local, scratch)
+        scalar, vector, varies = _local_factors(layout, factors, local, m, scratch)
         if varies:
-            add_products(width, ahead, ((source, at), (vector, start)), scalar, (core, to))
+            add_products(width, ahead, ((source, at), vector), scalar, (core, to))
         else:
             add_products(width, ahead, ((source, at),), scalar, (core, to))
 
@@ -164,7 +198,10 @@ def _fit_slab(
     """Fit a slab's local margins, and return their change and their part of the objective."""
     change, objective = 0.0, 0.0
     for k in range(len(layout.kinds) - (layout.net_legs == SPLIT)):
-        sums, own = scratch[-layout.steps[k] :], layout.starts[k] + slab * layout.steps[k]
+        sums, own = (
+            scratch[2 * layout.width :][: layout.steps[k]],
+            layout.starts[k] + slab * layout.steps[k],
+        )
         sum_slab(source, layout, factors, spread, slab, k, scratch, sums)
         step, gain = rescale(sums, totals[own:], factors[own:], k == 0)
         change, objective = change + step, objective + gain
@@ -182,15 +219,16 @@ def _build_slab(arguments: Any, block: int, slab: int, keep: bool) -> float:
     width, n_rows, n_local = layout.width, len(layout.row_at), len(layout.kinds)
     split, ahead = layout.net_legs == SPLIT, _ahead(layout, slab) + LINE
     sums, miss, faults = scratch[2 * width :], 0.0, 0.0
+    local = _local_margins(layout, factors, slab, n_local)
     measured = n_local - split if keep else 0
     clear(sums)
     if split:
         clear(work.departures[slab * layout.steps[-1] :][: layout.steps[-1]])
     for m in range(n_rows):
         at, to = _row_starts(layout, slab, m)
-        scalar, vector, start, varies = _local_factors(layout, factors, slab, m, n_local, scratch)
+        scalar, vector, varies = _local_factors(layout, factors, local, m, scratch)
         values = (result[(slab * n_rows + m) * width :] if keep else scratch[width:])[:width]
-        runs = ((source, at), (work.spread, to), (vector, start))
+        runs = ((source, at), (work.spread, to), vector)
         faults += _write_row(runs, varies, scalar, ahead, values)
         if keep:
             add_products(width, 0, ((values, 0),), 1.0, (work.cores[block], to))
