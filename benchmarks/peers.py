@@ -7,14 +7,17 @@ loosest of its own tolerances at which its table meets the margins to 1e-8.
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from benchmarks.baselines import numpy_ipf
 from benchmarks.timing import TOL, check, checked_time
-from benchmarks.workloads import Workload
+from benchmarks.workloads import Workload, worst_margin_error
 
 _R_SCRIPT = """
 folder <- commandArgs(TRUE)[1]
@@ -70,6 +73,55 @@ def aequilibrae(work: Workload, budget: float) -> float | None:
     return checked_time(fit, work, budget)
 
 
+def pot(work: Workload, budget: float) -> float | None:
+    """POT's ``sinkhorn``, which takes costs: minus the offset's logarithms, not timed."""
+    if work.offset.ndim != 2 or not find_spec("ot"):
+        return None
+    import ot
+
+    with np.errstate(divide="ignore"):
+        costs, totals = -np.log(work.offset.values), [margin.values for margin in work.margins]
+
+    def fit(norm: float) -> np.ndarray:
+        return ot.sinkhorn(*totals, costs, reg=1.0, numItermax=100_000, stopThr=norm)
+
+    norm = TOL * np.linalg.norm(totals[1])  # Its tolerance is the length of the columns' misses.
+    while worst_margin_error(work.offset.copy(data=fit(norm)), work.margins) > TOL:
+        norm /= 4
+    return checked_time(lambda: fit(norm), work, budget)
+
+
+def caf_distribute(work: Workload, budget: float) -> float | None:
+    """Its ``ipf``, for any dimensions, with the largest relative miss as the measure."""
+    if not (find_spec("caf") and find_spec("caf.distribute")):
+        return None
+    from caf.distribute.iterative_proportional_fitting import ipf
+
+    def miss(wanted: list[np.ndarray], got: list[np.ndarray]) -> float:
+        pairs = zip(wanted, got, strict=True)
+        return max((abs(one - other) / np.where(one > 0, one, 1)).max() for one, other in pairs)
+
+    def fit() -> np.ndarray:
+        arguments = (work.offset.values, [m.values for m in work.margins], _axes(work), miss)
+        return ipf(*arguments, max_iterations=100_000, tol=TOL, min_tol_rate=0)[0]
+
+    return checked_time(fit, work, budget)
+
+
+def fepois(flows: xr.DataArray, covariate: xr.DataArray) -> Callable[[], float] | None:
+    """Return a call of pyfixest's ``fepois`` that gives the coefficient, on a frame made before."""
+    if not find_spec("pyfixest"):
+        return None
+    import pyfixest
+
+    origin, destination = np.nonzero(~np.eye(len(flows), dtype=bool))
+    columns = {"flow": flows, "x": covariate}
+    frame = pd.DataFrame({name: own.values[origin, destination] for name, own in columns.items()})
+    frame["origin"], frame["destination"] = origin, destination
+    formula = "flow ~ x | origin + destination"
+    return lambda: pyfixest.fepois(formula, frame, vcov="hetero").coef()["x"]
+
+
 def ipfn(work: Workload, budget: float) -> float | None:
     if not find_spec("ipfn"):
         return None
@@ -102,5 +154,10 @@ def r_loglin(work: Workload, budget: float) -> float | None:
     return float(said)
 
 
-QUICK = {"NumPy loop": numpy_loop, "BLAS Sinkhorn": sinkhorn, "aequilibrae": aequilibrae}
-SLOW = {"ipfn": ipfn, "R loglin": r_loglin}
+QUICK = {
+    "NumPy loop": numpy_loop,
+    "BLAS Sinkhorn": sinkhorn,
+    "aequilibrae": aequilibrae,
+    "POT": pot,
+}
+SLOW = {"caf.distribute": caf_distribute, "ipfn": ipfn, "R loglin": r_loglin}

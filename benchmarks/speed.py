@@ -11,8 +11,18 @@ import xarray as xr
 import xmig
 from benchmarks import cluster, peers, scale
 from benchmarks.baselines import numpy_ipf
-from benchmarks.timing import RECIPES, TOL, best_time, checked_time, ms, show, times, workload
-from benchmarks.workloads import WORKLOADS, Workload, _system
+from benchmarks.timing import (
+    RECIPES,
+    TOL,
+    best_time,
+    check,
+    checked_time,
+    ms,
+    show,
+    times,
+    workload,
+)
+from benchmarks.workloads import OD, WORKLOADS, Workload, _system
 
 
 def xmig_time(work: Workload, budget: float, **options: object) -> float:
@@ -76,6 +86,60 @@ def cliffs(tiny: bool, budget: float) -> None:
     header = ["last dimension first", "Fortran", "read-only", "float32", "1% fixed"]
     header += ["by state", "state totals added"]
     show("Time over that of the plain case", ["problem", *header], rows())
+
+
+def _net_of(table: xr.DataArray) -> xr.DataArray:
+    arrivals, departures = table.sum("origin"), table.sum("destination")
+    return arrivals.rename(destination="region") - departures.rename(origin="region")
+
+
+def _net_time(work: Workload, wanted: xr.DataArray, budget: float) -> float:
+    fit = xmig.fit_offset(work.offset, work.margins, net=wanted)
+    check(fit, work)
+    np.testing.assert_allclose(_net_of(fit), wanted, rtol=TOL, atol=TOL * abs(wanted).mean().item())
+    del fit
+    return best_time(lambda: xmig.fit_offset(work.offset, work.margins, net=wanted), budget)
+
+
+def net(tiny: bool, budget: float) -> None:
+    def rows() -> Iterator[list[str]]:
+        for name in ("counties", "stayers", "by_age"):
+            work = workload(name, tiny)
+            offset, (origins, destinations) = work.offset, work.margins
+            wanted = destinations.rename(destination="region") - origins.rename(origin="region")
+            turned = offset.copy(data=np.asfortranarray(offset))
+            cases = [(offset, []), (turned, []), (offset, [origins]), (offset, [destinations])]
+            cases.append((offset, [origins.sum("origin")]))
+            plain = xmig_time(work, budget)
+            took = [_net_time(Workload(*case), wanted, budget) for case in cases]
+            yield [name, *(times(t / plain) for t in took)]
+
+    header = ["alone", "Fortran", "with origins", "with destinations", "with the total"]
+    show("Net migration: time over that of the plain case", ["problem", *header], rows())
+
+
+def gravity(tiny: bool, budget: float) -> None:
+    def row(regions: int) -> list[str]:
+        rng = np.random.default_rng(0)
+        x, y = rng.random((2, regions))
+        distance = np.log(np.hypot(x[:, None] - x, y[:, None] - y) + 0.01)
+        mean = np.outer(*rng.lognormal(0.5, 1, (2, regions))) * np.exp(-1.5 * distance)
+        counts = rng.poisson(mean * rng.gamma(4, 1 / 4, mean.shape)) * (1 - np.eye(regions))
+        labels = dict.fromkeys(OD, np.arange(regions))
+        flows, covariate = (xr.DataArray(values, labels, OD) for values in (counts, distance))
+
+        def fit() -> float:
+            return xmig.fit_gravity(flows, {"x": covariate}).coefficient.item()
+
+        coefficient, own, beside = fit(), best_time(fit, budget), ["", ""]
+        if peer := peers.fepois(flows, covariate):
+            if not (gap := abs(peer() / coefficient - 1)) < 1e-6:
+                raise RuntimeError(f"the coefficients differ by {gap:.2g}")
+            beside = [times(best_time(peer, budget) / own), f"{gap:.0e}"]
+        return [f"{regions:,}", ms(own), f"{coefficient:.4f}", *beside]
+
+    header = ["regions", "xmig (ms)", "coefficient", "times as fast as fepois", "relative gap"]
+    show("A gravity model of distance", header, map(row, [12] if tiny else [300, 1000]))
 
 
 def threads(tiny: bool, budget: float) -> None:
@@ -161,6 +225,8 @@ SECTIONS = {
     "compare": compare,
     "growth": growth,
     "cliffs": cliffs,
+    "net": net,
+    "gravity": gravity,
     "threads": threads,
     "small": small,
     "failures": failures,
@@ -177,7 +243,7 @@ def main(arguments: list[str] | None = None) -> None:
         "sections", nargs="*", help=f"of {', '.join(SECTIONS)}, or all; default: the first two"
     )
     parser.add_argument("--tiny", action="store_true", help="only check that the benchmarks run")
-    parser.add_argument("--quick", action="store_true", help="leave out ipfn and R")
+    parser.add_argument("--quick", action="store_true", help="leave out caf.distribute, ipfn and R")
     given = parser.parse_args(arguments)
     names = list(SECTIONS) if "all" in given.sections else given.sections or list(SECTIONS)[:2]
     xmig.fit_offset(xr.DataArray([1.0]), 1)  # Compile first.
