@@ -11,7 +11,7 @@ from xmig._engine.margin import Floats, Ints
 from xmig._engine.sweep.factor_kernels import largest_miss, rescale
 from xmig._engine.sweep.layout import EACH, GROUPED, LINE, SPLIT, WHOLE, Layout, Work
 from xmig._engine.sweep.plan import CACHED_CELLS
-from xmig._engine.sweep.row_kernels import Run, add_products, set_products, sum_products
+from xmig._engine.sweep.row_kernels import Run, add_moves, add_products, set_products, sum_products
 from xmig._engine.sweep.step_codes import BUILD, SWEEP
 from xmig._runtime.intrinsics import unsigned
 from xmig._runtime.jit import inner_kernel
@@ -161,28 +161,31 @@ def add_slab(
 
 
 @inner_kernel
-def _add_moves(layout: Layout, work: Work, block: int, slab: int, m: int, values: Floats) -> None:
-    """Add a row to the departures and arrivals of a split net margin, without those who stay."""
-    k, (_, to) = len(layout.kinds) - 1, _row_starts(layout, slab, m)
-    own = unsigned(slab * layout.steps[k] + layout.row_cell[k, unsigned(m)])
-    arrives, arrivals = layout.core_cell[len(layout.core_cell) - 1], work.arrivals[block]
-    everyone = 0.0
-    if layout.kinds[k] == WHOLE:
-        leaves, departures = layout.leaves[own], 0.0
-        for n in range(unsigned(len(values))):
-            value = values[n]
-            moves = value if arrives[to + n] != leaves else 0.0
-            arrivals[to + n] += moves
-            departures, everyone = departures + moves, everyone + value
-        work.departures[own] += departures
-    else:
-        for n in range(unsigned(len(values))):
-            value = values[n]
-            moves = value if arrives[to + n] != layout.leaves[own + n] else 0.0
-            arrivals[to + n] += moves
-            work.departures[own + n] += moves
-            everyone += value
-    work.tallies[block, 2] += everyone
+def _count_moves(
+    layout: Layout, work: Work, row: tuple[int, int, int], ahead: int, runs: Any, scalar: float
+) -> None:
+    """Add a row to the departures and arrivals of a split net margin, without those who stay.
+
+    The row is given as its block, its start in the core, and the departures that it adds to.
+    """
+    block, to, own = row
+    arrivals, ends = (work.arrivals[block], to), (layout.core_cell[-1], to)
+    moves, people = add_moves(layout.width, ahead, runs, scalar, arrivals, ends, layout.leaves[own])
+    work.departures[own] += moves
+    work.tallies[block, 2] += people
+
+
+@inner_kernel
+def _count_each_move(layout: Layout, work: Work, row: tuple[int, int, int], values: Floats) -> None:
+    """Do the same for a row whose cells each have departures of their own."""
+    (block, to, own), people = row, 0.0
+    arrivals, ends = work.arrivals[block], layout.core_cell[-1]
+    for n in range(unsigned(len(values))):
+        moves = values[n] if ends[to + n] != layout.leaves[own + n] else 0.0
+        people += values[n]
+        arrivals[to + n] += moves
+        work.departures[own + n] += moves
+    work.tallies[block, 2] += people
 
 
 @inner_kernel
@@ -217,7 +220,7 @@ def _build_slab(arguments: Any, block: int, slab: int, keep: bool) -> float:
     """
     source, layout, totals, factors, work, scratch, result = arguments
     width, n_rows, n_local = layout.width, len(layout.row_at), len(layout.kinds)
-    split, ahead = layout.net_legs == SPLIT, _ahead(layout, slab) + LINE
+    split, ahead = layout.net_legs == SPLIT, _ahead(layout, slab)
     sums, miss, faults = scratch[2 * width :], 0.0, 0.0
     local = _local_margins(layout, factors, slab, n_local)
     measured = n_local - split if keep else 0
@@ -227,13 +230,23 @@ def _build_slab(arguments: Any, block: int, slab: int, keep: bool) -> float:
     for m in range(n_rows):
         at, to = _row_starts(layout, slab, m)
         scalar, vector, varies = _local_factors(layout, factors, local, m, scratch)
-        values = (result[(slab * n_rows + m) * width :] if keep else scratch[width:])[:width]
         runs = ((source, at), (work.spread, to), vector)
+        row = (
+            block,
+            to,
+            unsigned(slab * layout.steps[-1] + layout.row_cell[-1, m] if split else 0),
+        )
+        if not (keep or varies):
+            _count_moves(layout, work, row, ahead, runs[:2], scalar)
+            continue
+        values = (result[(slab * n_rows + m) * width :] if keep else scratch[width:])[:width]
         faults += _write_row(runs, varies, scalar, ahead, values)
         if keep:
             add_products(width, 0, ((values, 0),), 1.0, (work.cores[block], to))
-        if split:
-            _add_moves(layout, work, block, slab, m, values)
+        if split and layout.kinds[-1] == WHOLE:
+            _count_moves(layout, work, row, 0, ((values, 0),), 1.0)
+        elif split:
+            _count_each_move(layout, work, row, values)
         first = 0
         for k in range(measured):
             _add_row(sums[first + layout.row_cell[k, m] :], layout, k, values)
