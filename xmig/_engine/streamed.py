@@ -201,7 +201,7 @@ class Stream:
             problems = self.members[c][order.problems]
             self.fit.factors[np.ix_(problems, self._local(c))] = reply.factors
             for i, b in enumerate(problems.tolist()):
-                core, tally = self.works[b].cores[0], self.works[b].tallies[0]
+                core, tally = self.works[b].cores[0], self.works[b].tallies[0, :2]
                 with np.errstate(all="ignore"):
                     core += reply.cores[i]
                     tally[:] = max(tally[0], reply.tallies[i, 0]), tally[1] + reply.tallies[i, 1]
