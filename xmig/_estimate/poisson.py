@@ -49,7 +49,10 @@ class _Model:
         return refit(table, self.totals, tol=tol).to_numpy().ravel()
 
     def moved(self, fitted: Floats, change: Floats, tol: float) -> Floats:
-        """Refit the factors after a change in the logarithms, which is overwritten."""
+        """Refit the factors after a change in the logarithms, which is overwritten.
+
+        The fitted table is the offset, so the sweeps start from the last factors.
+        """
         np.exp(change, out=change)
         change *= fitted
         return self.fit(change, tol)

@@ -10,6 +10,7 @@ import xarray as xr
 import xmig
 from tests.engine.sweep.test_walks import stored_as
 from tests.tables import random_table
+from xmig._engine.margin import Margin
 from xmig._engine.sweep import dense, net
 
 MODELS = ["", "O", "D", "A", "OA", "DA", "O, A", "D, A", "total"]
@@ -66,6 +67,21 @@ def test_known_factors_are_found(tables, whole, order):
     u = np.random.default_rng(0).lognormal(0, 1, 70)
     truth = offset * np.outer(1 / u, u)
     np.testing.assert_allclose(xmig.fit_offset(offset, [], net=net_of(truth)), truth, rtol=1e-6)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_the_factors_come_back_as_those_of_the_given_margins(order):
+    rng, regions = np.random.default_rng(0), np.arange(70)
+    offset, u = np.asarray(rng.random((70, 70)), order=order), rng.lognormal(0, 1, 70)
+    truth = 3 * offset * np.outer(1 / u, u)
+    wanted = (truth.sum(0) - truth.sum(1))[None]
+    margins = [Margin(truth.sum(keepdims=True), (), {})]
+    margins.append(Margin(wanted, (1,), {1: regions[None]}, {1: regions[:, None]}))
+    assert net.split_net(offset, margins, ()).mirrored == (order == "F")
+    swept = dense.sweep_dense(offset, margins, (), None, (1e-10, 1000, 30))
+    level, found = swept.packing.unpack(swept.factors, margins)
+    assert level.item() == pytest.approx(3)
+    np.testing.assert_allclose(found[0] / found[0, 0], u / u[0], rtol=1e-8)
 
 
 def test_stayers_do_not_swamp_the_moves(tables, whole):

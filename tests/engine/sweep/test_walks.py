@@ -75,6 +75,21 @@ def test_broadcast_offsets(large, model, kept):
     np.testing.assert_allclose(xmig.fit_offset(offset, margins), expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize("width", [2, 3, 4, 5, 15, 16, 17, 19, 20, 23, 32, 37])
+def test_each_cell_of_a_row_of_any_width_is_fitted_and_checked(width, monkeypatch):
+    monkeypatch.setattr(dense, "_plans", {})
+    monkeypatch.setattr(dense, "choose_walk", lambda *_, **__: plan.Walk((), (0,), (), (1,)))
+    offset, truth = (random_table(seed, origin=3, destination=width) for seed in (0, 1))
+    margins = xmig.margins(truth, "O, D")
+    expected = numpy_ipf(offset, margins, tol=1e-10)
+    np.testing.assert_allclose(xmig.fit_offset(offset, margins), expected, rtol=1e-7)
+    for n in range(width):
+        spoilt = offset.copy()
+        spoilt[1, n] = -1e-9
+        with pytest.raises(xmig.XmigError, match="negative"):
+            xmig.fit_offset(spoilt, margins)
+
+
 def test_mixing_cuts_the_sweeps_that_stayers_need():
     offset, truth = (random_table(s, origin=50, destination=50) + 1e5 * np.eye(50) for s in (0, 1))
     margins = xmig.margins(truth, "O, D")

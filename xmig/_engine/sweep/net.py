@@ -17,7 +17,7 @@ from xmig._engine.margin import Axes, Floats, Margin
 from xmig._engine.sweep.layout import Packing
 from xmig._engine.sweep.plan import is_local
 
-_LEAST_CELLS = 2**12  # A smaller problem is as quick when it is its own core.
+_LEAST_CELLS = 2**12  # A problem no larger than this stays its own core.
 
 
 class Split(NamedTuple):
@@ -39,7 +39,7 @@ def split_net(offset: NDArray[Any], margins: Sequence[Margin], batch: Axes) -> S
     """Split the net margin, if there is one and that pays."""
     if not margins or (net := margins[-1]).leaving is None:
         return None
-    if offset.size < _LEAST_CELLS * math.prod(offset.shape[axis] for axis in batch):
+    if offset.size <= _LEAST_CELLS * math.prod(offset.shape[axis] for axis in batch):
         return None
     # Net migration is the same constraint with its legs exchanged and its sign changed.
     ways = [Margin(net.totals, net.axes, net.groups, net.leaving, split=True)]

@@ -90,7 +90,7 @@ def _ahead(layout: Layout, slab: int) -> int:
     """Return how far on in the source to prefetch: to the next slab, if the cache has room."""
     if slab + 1 == len(layout.slab_at) or len(layout.row_at) * layout.width > CACHED_CELLS:
         return 0
-    return layout.slab_at[unsigned(slab + 1)] - layout.slab_at[unsigned(slab)]  # type: ignore[no-any-return]
+    return int(layout.slab_at[slab + 1] - layout.slab_at[slab])
 
 
 @inner_kernel
