@@ -223,18 +223,6 @@ def show_drift(folder):
         map(row, names),
     )
 
-    def of_totals(name):
-        fits = [
-            xmig.fit_survey(
-                offset, xmig.margins(truth, list(truth.dims)), sampling_fraction=0.999
-            ).attrs
-            for offset, truth in cases(history(folder, name))
-        ]
-        drifts = ([fit.get(f"drift_{term}") for fit in fits] for term in "ODA")
-        return name, *("" if None in own else f"{np.median(own):.2f}" for own in drifts)
-
-    show("Median drift of the true totals", ["data", *"ODA"], map(of_totals, names))
-
 
 def show_speed(tiny):
     def thinned():

@@ -22,6 +22,7 @@ from xmig._history.offset import Amount, Choices, learn
 from xmig._history.past import Past, as_past, possible_cells
 from xmig._history.sparse.independence import independence
 from xmig._history.sparse.zeros import rules_of
+from xmig._runtime.progress import steps
 
 # Not "method", which .sel() would take for its own option, and so select nothing.
 METHOD = "offset"
@@ -88,7 +89,7 @@ def backtest(
     choices = Choices(pooling, shrinkage, covariates, structural_zeros)
     rows = [
         _scores(past, at, terms, choices, estimates, tol, max_iter)
-        for at in range(1, len(past.periods))
+        for at in steps(range(1, len(past.periods)), "Back-testing")
     ]
     result = xr.concat(rows, dim, data_vars="all", coords="minimal", compat="override")
     along = (

@@ -1,20 +1,19 @@
 """Random tables that meet the margins, as spread out as past estimates were wrong."""
 
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xmig._core.arrays import Floats, Mask
+from xmig._core.arrays import Floats
 from xmig._core.cautions import caution
 from xmig._core.covariates import Covariates
-from xmig._core.errors import LabelError, XmigError
+from xmig._core.errors import XmigError
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import counted, quoted
-from xmig._core.storage import fresh, is_sparse
+from xmig._core.storage import fresh
 from xmig._core.structural_zeros import StructuralZeros
 from xmig._core.units import check_units, doubt_level, unit_of
 from xmig._fitting import (
@@ -27,13 +26,11 @@ from xmig._fitting import (
     fit_offset,
     refit,
 )
-from xmig._fitting import margins as margins_of
+from xmig._history.drawing import DRAW, check_room, drawn_about
 from xmig._history.laying import Laid, lay_out
-from xmig._history.layout import Layout
 from xmig._history.offset import Amount, Choices, learn
 from xmig._history.past import Past, as_past
 from xmig._history.past_misses import Spread, open_sources, past_spread
-from xmig._history.spread import shocked
 from xmig._history.stated import (
     HOW_TO_STATE,
     check_stated,
@@ -41,12 +38,8 @@ from xmig._history.stated import (
     stated_spread,
     surveyed_sources,
 )
-from xmig._runtime.memory import require_memory
-
-DRAW = "draw"
 
 _FEW = 30  # Fewer independent errors than this leave the spread itself in doubt.
-_BATCH = 2**22  # Cells drawn at a time.
 
 
 def simulate(
@@ -147,9 +140,8 @@ def simulate(
     check_units([(flows, "the past tables"), *((total, "the margins") for total in totals)])
     laid = lay_out(past, structural_zeros, covariates)
     layout, offset = laid.layout, learn(laid, choices)
-    unsettled = (
-        [] if dispersion is None and drift is None and not is_survey else open_sources(laid, totals)
-    )
+    is_plain = dispersion is None and drift is None and not is_survey
+    unsettled = [] if is_plain else open_sources(laid, totals)
     drift, of_survey = split_drift(drift, unsettled, is_survey)
     survey = None
     if is_survey:
@@ -159,13 +151,13 @@ def simulate(
         estimate = fit_offset(offset, totals, reconcile=reconcile, tol=tol, max_iter=max_iter)
     added = [name for name in estimate.dims if name not in offset.dims]
     cells = layout.read(estimate)
-    _check_room(estimate, cells, draws)
+    check_room(estimate, cells, draws)
     if not any(map(unit_of, totals)):
         level = float(cells.sum()) * offset.size / estimate.size
         own = float(np.nansum(laid.tables[-1]))
         doubt_level(flows, "the last table", own, "the margins", level)
     met = [*known, xr.DataArray(1.0)] if survey else totals  # What the shocks cannot change.
-    tells_all = survey and not unsettled and len(past.periods) == 1
+    tells_all = survey and not unsettled and len(past.periods) == 1  # It is of the whole table.
     if dispersion is None and drift is None and not tells_all:
         spread = _learned(past, laid, choices, met, added)
     else:
@@ -173,28 +165,15 @@ def simulate(
         told = surveyed_sources(open_sources(laid, met), estimate.attrs) if survey else []
         spread = stated_spread(layout, unsettled, noise, drift, told)
 
-    def labelled(tables: Floats) -> xr.DataArray:
-        front = {DRAW: np.arange(len(tables))} | {name: estimate[name].variable for name in added}
-        return layout.table(tables, front).assign_coords(estimate.coords).rename(estimate.name)
-
-    def fitted(drawn: xr.DataArray) -> Floats:
+    def met_again(drawn: xr.DataArray) -> Floats:
         if survey:
             return np.stack([layout.read(survey.draw(table, rng)) for table in drawn])
         each = [total.expand_dims({DRAW: drawn[DRAW].variable}) for total in totals]
         return layout.read(refit(drawn, each, reconcile=reconcile, tol=tol / 2, max_iter=max_iter))
 
-    tables = np.empty((draws, *cells.shape))
-    step = max(1, _BATCH // cells.size)
-    least = cells * np.where(_needed(layout, estimate, totals, spread), 0.02, 1e-3 * tol)
-    for at in range(0, draws, step):
-        part = tables[at : at + step]
-        new = fitted(
-            labelled(np.maximum(_shocked(cells, layout.shape, len(part), spread, rng), least))
-        )
-        part[:] = np.where(new < cells * tol / 4, 0.0, new)  # Mere traces.
-    result = labelled(tables).transpose(DRAW, *past.dims, *added)
+    tables = drawn_about(estimate, layout, totals, spread, met_again, draws, rng, tol)
     attrs = {re.sub("^drift_", "survey_drift_", name): own for name, own in estimate.attrs.items()}
-    return fresh(result, **attrs, **spread.attrs())
+    return fresh(tables.transpose(DRAW, *past.dims, *added), **attrs, **spread.attrs())
 
 
 def _one_person(estimate: xr.DataArray, flows: xr.DataArray) -> float:
@@ -237,39 +216,6 @@ def _learned(
     return spread
 
 
-def _shocked(
-    estimate: Floats, shape: tuple[int, ...], count: int, spread: Spread, rng: np.random.Generator
-) -> Floats:
-    """Return random tables that do not yet meet the margins."""
-    copies = np.broadcast_to(estimate, (count, *estimate.shape)).reshape(-1, *shape)
-    scales = np.ones(count)
-    if 0 < spread.errors < np.inf:  # A variance that is itself estimated, as in Student's t.
-        scales = max(spread.errors, 3) / rng.chisquare(max(spread.errors, 3), count)
-    tables = shocked(copies, spread.sources, scales.repeat(len(copies) // count), rng)
-    return tables.reshape(count, *estimate.shape)
-
-
-def _needed(
-    layout: Layout, estimate: xr.DataArray, totals: list[xr.DataArray], spread: Spread
-) -> Mask:
-    """Return the cells that the margins may need, of which more is kept if they are drawn as zero.
-
-    A trace will do where every total is large against the noise. Small totals often need such a
-    cell, and a fit would be slow to raise it from a trace.
-    """
-    small = 10 * sum(source.noise for source in spread.sources)
-    added = [name for name in estimate.dims if name not in layout.like.dims]
-    needed = np.zeros((*(estimate.sizes[name] for name in added), *layout.shape), bool)
-    for total in (total for total in totals if total.ndim):
-        if set(total.dims) == set(estimate.dims):
-            needed |= layout.read(estimate) < small
-            continue
-        (own,) = margins_of(estimate, [total.dims])
-        groups = {name: estimate[name] for name in own.dims if name not in estimate.dims}
-        needed |= layout.at_cells(own.sel(groups).variable < small, added)
-    return needed
-
-
 def _check_options(draws: int, reconciles_a_survey: bool) -> None:
     if isinstance(draws, bool) or not (isinstance(draws, Integral) and draws >= 1):
         raise XmigError(f"draws is {draws!r:.40}. Give a whole number, 1 or more.")
@@ -284,15 +230,3 @@ def _generator(seed: int | np.random.Generator | None) -> np.random.Generator:
         raise XmigError(
             f"seed is {seed!r:.40}. Give a whole number, 0 or more, or a NumPy generator."
         ) from None
-
-
-def _check_room(estimate: xr.DataArray, cells: Floats, draws: int) -> None:
-    if DRAW in estimate.dims or DRAW in estimate.coords:
-        raise LabelError(
-            f"The result is by {quoted(DRAW)}, and the tables or margins already have a coordinate "
-            "of that name. Give it another with .rename()."
-        )
-    remedy = "Ask for fewer draws at a time, with a different seed for each call."
-    stored = {"cells": cells.size, "numbers": 2 * estimate.ndim + 5}
-    sizes: Mapping[Any, int] = stored if is_sparse(estimate) else estimate.sizes
-    require_memory({DRAW: draws, **sizes}, "the draws", remedy)

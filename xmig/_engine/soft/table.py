@@ -65,9 +65,8 @@ class _SoftStack(NamedTuple):
     def take_steps(self, work: Any, scratch: Floats, first: int, until: int = END) -> int:
         from xmig._engine.soft.solver_kernel import take_soft_steps
 
-        table = (self.source, self.problem_at, self.layout, self.terms[2:])
-        arrays = (self.given, self.found, work.work, work.room, scratch)
-        return take_soft_steps(*table, *arrays, self.limits, first, until)
+        table = (self.source, self.problem_at, self.layout, self.terms[2:], self.given, self.found)
+        return take_soft_steps(*table, work.work, work.room, scratch, self.limits, first, until)
 
 
 class SoftTable:
