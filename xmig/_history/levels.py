@@ -1,20 +1,15 @@
 """The level of each region, age and so on in each period, apart from the pattern."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from xmig._core.arrays import Floats, Mask
+from xmig._history.blocks import cellwise, ratio
 from xmig._history.layout import Layout
 
 TRACE = 1e-6
-
-
-def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
-    """Divide where the bottom is positive."""
-    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
-    np.divide(top, bottom, out=out, where=bottom > 0)
-    return out
 
 
 def at_levels_of(
@@ -26,25 +21,27 @@ def at_levels_of(
     result is positive wherever the pattern is: a region or age with no one is given up to half a
     ``unit``, and one that is unknown keeps its share of the pattern.
     """
-    cells = tuple(range(1, counts.ndim))
-    seen = pattern * weights
-    level = counts.sum(axis=cells, keepdims=True) / seen.sum(axis=cells, keepdims=True)
-    added = np.full((1,) * counts.ndim, TRACE)
-    for way in layout.one_way:
-        if not (found := way.total(counts)).all():
-            expected = level.reshape(-1, 1) * way.total(seen)
-            added = np.maximum(added, way.spread((found == 0) * unit / (unit + 2 * expected)))
-    unknown = (weights == 0) & (pattern > 0)
-    if unknown.any():
-        weights, added = np.where(unknown, TRACE, weights), np.where(unknown, 1.0, added)
+    seen, ways = cellwise(np.multiply, pattern, weights), layout.one_way
+    found, expected = ([way.total(each) for way in ways] for each in (counts, seen))
+    level = found[0].sum(axis=1, keepdims=True) / expected[0].sum(axis=1, keepdims=True)
+    added = [
+        way.spread((own == 0) * unit / (unit + 2 * level * usual))
+        for way, own, usual in zip(ways, found, expected, strict=True)
+        if not own.all()
+    ]
+    if (unknown := (weights == 0) & (pattern > 0)).any():
+        weights = np.where(unknown, TRACE, weights)
         seen = pattern * weights
+        added.append(unknown)
     # A trace of the pattern in the totals means that they can always be met.
-    target = counts + seen * (level * added)
-    totals = [way.total(target) for way in layout.one_way]
-    del target, added
+    if added:
+        traces = cellwise(lambda own, *more: own * reduce(np.maximum, more, TRACE), seen, *added)
+        expected = [way.total(traces) / TRACE for way in ways]
+        del traces, added
+    totals = [own + level * TRACE * usual for own, usual in zip(found, expected, strict=True)]
     # Large tables have near-isolated regions, whose last digits are slow to come and of no use.
-    tol = 1e-3 if layout.like.size > 2**20 else 1e-6
-    return ratio(layout.scaled(seen, totals, tol), weights)
+    scaled = layout.scaled(seen, totals, 1e-3 if layout.like.size > 2**20 else 1e-6)
+    return scaled if weights.dtype == bool else cellwise(ratio, scaled, weights)
 
 
 def informative(layout: Layout, counts: Floats, known: Mask) -> Mask:

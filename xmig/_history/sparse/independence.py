@@ -18,7 +18,7 @@ from xmig._core.scales import scale_of
 from xmig._core.storage import as_sparse
 from xmig._describe import goodness_of_fit
 from xmig._fitting import refit
-from xmig._history.levels import ratio
+from xmig._history.blocks import ratio
 from xmig._history.sparse.zeros import Rules
 
 
