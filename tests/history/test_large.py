@@ -7,12 +7,13 @@ import xmig
 from benchmarks.accuracy import System
 from tests.describe.strategies import shuffled
 from xmig._history.noise import counting_unit
+from xmig._history.pooling import _sample, series_of
 
 
 @pytest.fixture
 def in_blocks(monkeypatch):
     def switch():
-        for module in ("blocks", "pooling", "spread"):
+        for module in ("blocks", "spread"):
             monkeypatch.setattr(f"xmig._history.{module}.LARGE", 500)
         monkeypatch.setattr("xmig._history.blocks._BLOCK", 300)
 
@@ -28,12 +29,15 @@ def test_blocks_learn_the_same_offset(in_blocks, periods):
     np.testing.assert_allclose(xmig.learn_offset(flows), whole, rtol=1e-6)
 
 
-def test_a_thinned_sample_chooses_much_the_same(in_blocks, monkeypatch):
-    flows = System(120, periods=1, mean=3).tables()
-    whole = xmig.learn_offset(flows)
-    in_blocks()
-    monkeypatch.setattr("xmig._history.pooling._SAMPLE", 1500)
-    assert abs(xmig.learn_offset(flows) - whole).sum() < 0.03 * whole.sum()
+def test_a_sample_of_many_groups_stands_for_them_all():
+    rng = np.random.default_rng(0)
+    sizes = rng.lognormal(0, 1.5, 10**6)
+    counts = rng.poisson(sizes)[None] * 1.0
+    sample, weights = _sample(series_of(counts, sizes[None], sizes[None], sizes))
+    assert len(weights) <= 40_001
+    assert weights.sum() == pytest.approx(len(sizes), rel=0.03)
+    assert weights @ sample.counts[0] == pytest.approx(counts.sum(), rel=0.01)
+    assert weights @ (sample.counts[0] == 0) == pytest.approx((counts == 0).sum(), rel=0.05)
 
 
 def test_blocks_draw_the_stated_variance_on_any_threads(in_blocks):
