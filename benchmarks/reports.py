@@ -229,8 +229,7 @@ def show_cost(folder):
 
     receiver, sender, known = read_europe(folder)
     cases = {"Europe: 27 x 10": (receiver, sender, known | {"benchmark": BENCHMARKS})}
-    for name, share in {"a quarter report": 0.25, "all report": 1}.items():
-        cases[f"200 x 10, {name}"] = World(200, 10, 20, share).make()[1:]
+    cases["200 x 10, all reporting"] = World(200, 10, median=3, reporting=1).make()[1:]
     header = ["Countries x periods", "Seconds", "Peak memory, GB"]
     show("Cost", header, (row(name, *case) for name, case in cases.items()))
 

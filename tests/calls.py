@@ -185,7 +185,9 @@ CALLS = {
         xmig.residual_net_migration(t.old, t.new, survival=0.9),
     ],
     "rogers_castro": lambda t: xmig.rogers_castro(t.people, "fundamental", a2=t.out, width=5),
-    "scale_reports": lambda t: xmig.scale_reports(2 * t.old, xmig.margins(t.moves, "O, D")),
+    "scale_reports": lambda t: xmig.scale_reports(
+        xmig.migrants(2 * t.old), xmig.margins(t.moves, "O, D")
+    ),
     "schedule_measures": lambda t: xmig.schedule_measures(
         xmig.model_schedule() | {"mu2": 20 + t.distance.sum("destination")}
     ),

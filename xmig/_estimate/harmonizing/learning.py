@@ -23,7 +23,7 @@ from xmig._estimate.harmonizing.terms import (
 
 MOST_ROUNDS = 100
 _ROUNDS_BEFORE_TRAITS = 3
-_SETTLED = 0.05  # The last move of any variance or mean, in standard errors.
+_SETTLED = 0.05  # The last move of any term's variances, or of any mean, in standard errors.
 _FINEST = (
     5  # However well a variance is known, a move of _SETTLED / _FINEST is too small to matter.
 )
@@ -77,6 +77,7 @@ class _Variance:
         self.free, self.start = np.isnan(given), term.start
         self.value = np.where(self.free, term.start, given)
         self.stride, self.last = np.ones(given.shape), np.zeros(given.shape)
+        self.longest = np.full(given.shape, 8.0)
         classes = _classes(term, system)
         owners = np.arange(len(classes))[:, None] * (classes.max() + 1) + classes
         _, first, self.owner = np.unique(owners, return_index=True, return_inverse=True)
@@ -94,9 +95,13 @@ class _Variance:
         usual /= np.bincount(self.class_of, weight * freedom) + 1
         best = (squares + _POOLING * usual[self.class_of]) / (freedom + _POOLING)
         step = np.log(best[self.owner] / self.value.clip(_LEAST)) * self.free
-        self.stride = np.where(step * self.last > 0, np.minimum(1.5 * self.stride, 8), 1)
+        holds = step * self.last > 0
+        # A long stride that overshot is not tried again. One of 2 or less cannot overshoot far.
+        self.longest = np.where(~holds & (self.stride > 2), (self.stride / 2).clip(2), self.longest)
+        self.stride = np.where(holds, np.minimum(1.5 * self.stride, self.longest), 1)
         self.value, self.last = self.value * np.exp((self.stride * step).clip(-2, 2)), step
-        return float((np.abs(step) * np.sqrt((freedom[self.owner] + 1) / 2).clip(0, _FINEST)).max())
+        errors = step * np.sqrt((freedom[self.owner] + 1) / 2).clip(0, _FINEST)
+        return float(np.sqrt(np.mean(errors**2)))
 
 
 def _classes(term: Term, system: System) -> Codes:

@@ -267,7 +267,8 @@ class Posterior:
         logs = np.full((design.countries, design.countries, design.periods, count), np.nan)
         for at, places, constant, slope, left in self._given_shared():
             values, vectors = np.linalg.eigh(left)
-            root = vectors * np.sqrt(values.clip(0))[:, None]
+            # The symmetric root is unique, so a seed gives the same draws on any machine.
+            root = (vectors * np.sqrt(values.clip(0))[:, None]) @ vectors.mT
             own = root @ rng.standard_normal((*constant.shape, count))
             drawn = constant[..., None] + slope @ shared[places] + own
             logs[at] = drawn.reshape(-1, 2, design.periods, count)
