@@ -7,12 +7,13 @@ wider interval than independent cells would.
 """
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats, Mask
+from xmig._history.blocks import LARGE, cellwise, stretches
 from xmig._history.layout import Grouping
 
 Refit = Callable[[Floats], Floats]
@@ -40,27 +41,73 @@ class Source(NamedTuple):
 
     def shocked(self, tables: Floats, shocks: Floats) -> Floats:
         """Return tables with each group's cells multiplied by its shock."""
-        return tables * np.where(self.cells, self.grouping.spread(shocks), 1.0)
+        return _shaken(tables, self.cells, self.grouping.spread(shocks))
 
 
-def shocked(
-    estimates: Floats, sources: list[Source], scales: Floats, rng: np.random.Generator
-) -> Floats:
-    """Return a random table about each estimate, with its variances times its scale."""
-    tables, scales = estimates, scales[:, None]
-    for source in sources:
-        sizes = source.total(estimates)
-        shocks = np.ones(sizes.shape)
+class Shocks:
+    """Draws random tables about some estimates, which lie along a first axis."""
+
+    def __init__(self, estimates: Floats, sources: list[Source], least: Floats) -> None:
+        self.estimates, self.least = estimates, least
+        self.sources = [(source, source.total(estimates)) for source in sources]
+
+    def draw(self, scales: Floats, rng: np.random.Generator) -> Floats:
+        """Return a copy of the estimates for each scale of the variances, none below the least."""
+        estimates = self.estimates
+        tables = np.broadcast_to(estimates, (len(scales), *estimates.shape))
+        scales, out = scales.repeat(len(estimates))[:, None], np.empty(tables.shape)
+        for source, sizes in self.sources:
+            sizes = sizes if len(scales) == len(sizes) else np.tile(sizes, (len(out), 1))
+            shocks = source.grouping.spread(_shocks(source, sizes, scales, rng))
+            shocks = shocks.reshape(*out.shape[:2], *shocks.shape[1:])
+            tables = cellwise(_shaken, tables, source.cells, shocks, out=out)
+        return cellwise(np.maximum, tables, self.least, out=out)
+
+
+def _shaken(tables: Floats, cells: Mask, shocks: Floats) -> Floats:
+    return tables * np.where(cells, shocks, 1.0)
+
+
+def _shocks(source: Source, sizes: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
+    """Return a shock for each group. Each stretch of a long list has its own generator."""
+    shocks, is_large = np.empty(sizes.shape), sizes.shape[1] >= LARGE
+    seed = int(rng.integers(2**63)) if is_large else 0
+
+    def fill(part: slice) -> None:
+        own, own_sizes = (
+            np.random.default_rng([seed, part.start]) if is_large else rng,
+            sizes[:, part],
+        )
+        drawn: Any = 1.0
         if source.drift > 0:
             variance = np.maximum(source.drift * scales, 1e-16)
-            shocks *= rng.gamma(1 / variance, variance, sizes.shape)
+            drawn = own.gamma(1 / variance, variance, own_sizes.shape)
         if source.noise > 0:
             # A Poisson number of clusters, so that a small flow is often exactly zero.
-            expected = sizes * (1 + 1 / _CLUSTER) / (source.noise * scales)
-            expected = expected.clip(1e-300, 1e16)
-            shocks *= rng.gamma(_CLUSTER * rng.poisson(expected)) / (_CLUSTER * expected)
-        tables = source.shocked(tables, shocks)
-    return tables
+            expected = (own_sizes * ((1 + 1 / _CLUSTER) / (source.noise * scales))).clip(
+                1e-300, 1e16
+            )
+            clusters = (
+                _few_clusters(expected, own)
+                if is_large
+                else own.gamma(_CLUSTER * own.poisson(expected))
+            )
+            drawn = drawn * clusters / (_CLUSTER * expected)
+        shocks[:, part] = drawn
+
+    stretches(fill, sizes.shape[1])
+    return shocks
+
+
+def _few_clusters(expected: Floats, rng: np.random.Generator) -> Floats:
+    """Draw the same law, faster where most cells get none: the first cluster comes, or does not."""
+    left, sizes = (
+        (expected - rng.standard_exponential(expected.shape)).ravel(),
+        np.zeros(expected.size),
+    )
+    some = np.flatnonzero(left > 0)
+    sizes[some] = rng.standard_gamma(_CLUSTER * (1 + rng.poisson(left[some])))
+    return sizes.reshape(expected.shape)
 
 
 class _Classes(NamedTuple):

@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats
-from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal_positions, own_destinations
+from xmig._core.labels import DESTINATION, ORIGIN, diagonal_positions, own_destinations
 from xmig._core.storage import as_sparse, sparse_cells
 from xmig._fitting import refit
-from xmig._history.layout import Grouping, Layout
+from xmig._history.layout import Grouping, Layout, reversed_pairs
 
 
 class Listed(Layout):
@@ -38,10 +38,13 @@ class Listed(Layout):
     def _held(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return self.shape
 
-    def _either_way(self) -> Any:
+    def _both_ways(self, pairs: Grouping) -> Grouping:
         rows, columns = reversed_pairs(self.like, *self.at[:2])
         own, width = self.at[0] * self.like.shape[1] + self.at[1], self.like.shape[1]
-        return np.minimum(own, rows * width + columns, out=own, where=(rows >= 0) & (columns >= 0))
+        np.minimum(own, rows * width + columns, out=own, where=(rows >= 0) & (columns >= 0))
+        del rows, columns
+        first, members = np.unique(own, return_inverse=True)
+        return pairs._replace(members=members, groups=len(first))
 
     def diagonal(self) -> tuple[Layout, tuple[Any, ...]]:
         """Return the diagonal as a table by origin, and the index that picks its cells."""
@@ -86,11 +89,3 @@ class Listed(Layout):
             known = [xr.DataArray(t, dims=[d]) for t, d in zip(sums, table.dims, strict=True)]
             fits.append(self.read(refit(table, known, tol=tol)))
         return np.stack(fits) if len(fits) > 1 else fits[0][None]
-
-
-def reversed_pairs(like: xr.DataArray, rows: Any, columns: Any) -> tuple[Any, Any]:
-    """Return the row and column of each counterflow, with -1 for a region not on that side."""
-    origins, destinations = diagonal_positions(like)
-    as_row, as_column = (np.full(like.sizes[dim], -1) for dim in reversed(PAIR))
-    as_row[destinations], as_column[origins] = origins, destinations
-    return as_row[columns], as_column[rows]

@@ -21,8 +21,9 @@ from xmig._core.arrays import Floats
 from xmig._core.covariates import Covariates
 from xmig._core.labels import PAIR, regions_of
 from xmig._core.structural_zeros import StructuralZeros
+from xmig._history.layout import reversed_pairs
 from xmig._history.past import Past
-from xmig._history.sparse.listed import Listed, reversed_pairs
+from xmig._history.sparse.listed import Listed
 from xmig._history.sparse.nearness import Nearness, nearness
 from xmig._history.sparse.zeros import Rules
 
