@@ -35,9 +35,10 @@ def test_a_sample_of_many_groups_stands_for_them_all():
     counts = rng.poisson(sizes)[None] * 1.0
     sample, weights = _sample(series_of(counts, sizes[None], sizes[None], sizes))
     assert len(weights) <= 40_001
-    assert weights.sum() == pytest.approx(len(sizes), rel=0.03)
+    # Only about 300 empty groups are drawn, so their number has a standard error of 6%.
+    assert weights.sum() == pytest.approx(len(sizes), rel=0.06)
     assert weights @ sample.counts[0] == pytest.approx(counts.sum(), rel=0.01)
-    assert weights @ (sample.counts[0] == 0) == pytest.approx((counts == 0).sum(), rel=0.05)
+    assert weights @ (sample.counts[0] == 0) == pytest.approx((counts == 0).sum(), rel=0.15)
 
 
 def test_blocks_draw_the_stated_variance_on_any_threads(in_blocks):
