@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.path import Path
 
-from xmig import datasets
+from xmig import XmigError, datasets
+
+TABLES = sorted(set(datasets.__all__) - {"boundaries", "coordinates"})
 
 
-@pytest.mark.parametrize("name", datasets.__all__)
+@pytest.mark.parametrize("name", TABLES)
 def test_each_table_is_cited_and_new_on_each_call(name):
     first = getattr(datasets, name)()
     tables = list(first.values()) if isinstance(first, xr.Dataset) else [first]
@@ -59,3 +62,21 @@ def test_out_migration_is_by_origin_and_age():
 def test_neighbours_are_mutual(name):
     neighbours = getattr(datasets, name)().values
     np.testing.assert_array_equal(neighbours, neighbours.T)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_every_region_has_a_point_in_its_outline(name):
+    table, places = getattr(datasets, name)(), datasets.coordinates(name)
+    assert list(places.index) == list(table.get_index("origin"))
+    features = datasets.boundaries(name)["features"]
+    for own, point in zip(features, places.to_numpy(), strict=False):
+        outline = (features[-1] if own["geometry"]["type"] == "Point" else own)["geometry"]
+        parts = outline["coordinates"] if outline["type"] != "Polygon" else [outline["coordinates"]]
+        assert any(Path(part[0]).contains_point(point) for part in parts)
+
+
+def test_places_are_asked_for_by_name():
+    with pytest.raises(XmigError, match="Did you mean 'us_regions'"):
+        datasets.coordinates("us_region")
+    with pytest.raises(XmigError, match="got a DataArray"):
+        datasets.boundaries(datasets.us_regions())

@@ -1,9 +1,11 @@
 """The observed tables of the three papers, each with ``citation`` and ``units`` attributes.
 
 Rows are origins. A diagonal that a paper leaves out is 0, and a flow that nobody reported is NaN.
-Every call returns a new object.
+Every call returns a new object. ``coordinates`` and ``boundaries`` say where their regions lie.
 """
 
+from xmig.datasets._places import boundaries, coordinates
+from xmig.datasets._places import boundaries_of as boundaries_of
 from xmig.datasets._published import (
     europe_contiguity,
     europe_reports,
@@ -19,6 +21,8 @@ from xmig.datasets._published import (
 )
 
 __all__ = [
+    "boundaries",
+    "coordinates",
     "europe_contiguity",
     "europe_reports",
     "europe_totals",

@@ -1,0 +1,86 @@
+"""Where the regions of the shipped tables lie."""
+
+import json
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import Any
+
+import pandas as pd
+
+from xmig._core.errors import XmigError
+from xmig._core.labels import REGION
+from xmig._core.phrases import listed, suggestion
+
+_FILES = {
+    "europe_contiguity": "europe",
+    "europe_reports": "europe",
+    "europe_totals": "europe",
+    "mexico_infants": "mexico",
+    "mexico_regions": "mexico",
+    "us_divisions": "us_divisions",
+    "us_infants": "us_divisions",
+    "us_out_migration": "us_regions",
+    "us_regions": "us_regions",
+    "us_west": "us_west",
+    "us_west_contiguity": "us_west",
+}
+
+
+def boundaries(name: str) -> dict[str, Any]:
+    """Return the outlines of a shipped table's regions, as GeoJSON whose ids are their labels.
+
+    They are simplified for small maps, from the US Census Bureau's cartographic boundaries of 2017
+    and from Natural Earth, both in the public domain. The US regions and divisions are drawn
+    without Alaska and Hawaii. Mexico's regions are approximate points, in the country's outline.
+
+    Parameters
+    ----------
+    name
+        The name of the function that returns the table, such as ``"us_regions"``.
+
+    Examples
+    --------
+    >>> import xmig
+    >>> [feature["id"] for feature in xmig.datasets.boundaries("us_regions")["features"]]
+    ['Northeast', 'Midwest', 'South', 'West']
+    """
+    if not isinstance(name, str) or name not in _FILES:
+        asked = repr(name) if isinstance(name, str) else f"a {type(name).__name__}"
+        raise XmigError(
+            f"Expected the name of a shipped table, got {asked}.{suggestion(asked, _FILES)} "
+            f"Choose from {listed(_FILES, len(_FILES))}."
+        )
+    file = files("xmig.datasets").joinpath("data", f"{_FILES[name]}.geojson")
+    collection: dict[str, Any] = json.loads(file.read_bytes())
+    return collection
+
+
+def coordinates(name: str) -> pd.DataFrame:
+    """Return the ``lon`` and ``lat`` of a point well inside each region of a shipped table.
+
+    The points are not weighted by population.
+
+    Parameters
+    ----------
+    name
+        The name of the function that returns the table, such as ``"us_regions"``.
+
+    Examples
+    --------
+    >>> import xmig
+    >>> places = xmig.datasets.coordinates("europe_reports")
+    >>> km = xmig.distances(places.lon, places.lat)
+    >>> km.sel(origin="Estonia", destination="Latvia").round(-2).item()
+    200.0
+    """
+    regions = {f["id"]: f["properties"] for f in boundaries(name)["features"] if "id" in f}
+    return pd.DataFrame.from_dict(regions, orient="index")[["lon", "lat"]].rename_axis(REGION)
+
+
+def boundaries_of(regions: Iterable[Any]) -> dict[str, Any] | None:
+    """Return the outlines of the shipped table that has just these regions, if there is one."""
+    wanted = set(regions)
+    for name in {file: name for name, file in _FILES.items()}.values():
+        if set(coordinates(name).index) == wanted:
+            return boundaries(name)
+    return None
