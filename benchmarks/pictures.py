@@ -1,4 +1,4 @@
-"""Redraw every picture under docs/images, by running the examples of docs/plots.md."""
+"""Redraw every picture under docs/images, by running the examples of the pages on plots."""
 
 import argparse
 import base64
@@ -12,6 +12,7 @@ import matplotlib.pyplot as plt
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
+PAGES = ["plots.md", "maps.md"]
 
 
 def compact(png):
@@ -24,7 +25,8 @@ def compact(png):
 
 
 def redraw(folder, dpi):
-    examples = doctest.DocTestParser().get_examples((DOCS / "plots.md").read_text("utf-8"))
+    text = "\n".join((DOCS / page).read_text("utf-8") for page in PAGES)
+    examples = doctest.DocTestParser().get_examples(text)
     names = {}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         with plt.rc_context({"savefig.dpi": dpi}):
