@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import xmig
+from tests.report.reading import in_report
 
 PAIR = ["origin", "destination"]
 
@@ -61,6 +62,12 @@ class Inputs:
     @property
     def annual(self):
         return xmig.rates(self.now.assign_coords(age=self.population.age), self.population)
+
+    @property
+    def places(self):
+        regions = self.history.get_index("origin").to_flat_index()
+        steps = np.arange(len(regions))
+        return pd.DataFrame({"lon": steps**2, "lat": 50 - steps}, regions.rename("region"))
 
     def saved(self, table, name):
         xmig.write(table, self.folder / name)
@@ -169,6 +176,9 @@ CALLS = {
         xmig.recode(t.now, largest=2, ages=10),
     ],
     "regress_ratios": lambda t: xmig.regress_ratios(t.moves, {"distance": t.distance}),
+    "report": lambda t: in_report(
+        xmig.report(t.history, t.folder / "page.html", coordinates=t.places, observed=t.history * 2)
+    ),
     "residual_net_migration": lambda t: [
         xmig.residual_net_migration(t.past.sum("destination"), t.people, years=5),
         xmig.residual_net_migration(t.old, t.new, survival=0.9),
@@ -198,6 +208,9 @@ CALLS = {
     "plot.components": lambda t, **more: drawn(
         xmig.plot.components(t.now, regions=[t.region], **more)
     ),
+    "plot.map": lambda t, **more: drawn(xmig.plot.map(t.now, t.places, region=t.region, **more))[
+        -1:
+    ],
     "plot.matrix": lambda t, **more: drawn(xmig.plot.matrix(t.now, **more)),
     "plot.net_migration": lambda t, **more: drawn(
         xmig.plot.net_migration(t.history, regions=[t.region], by="period", **more)

@@ -35,6 +35,7 @@ LAYERS = [
     {"_estimate", "_stocks"},
     {"_history", "_project"},
     {"_io", "_plot", "plot"},
+    {"_report"},
     {"_accessor", "_cli"},
     {"__init__", "__main__"},
 ]

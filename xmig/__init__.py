@@ -41,6 +41,7 @@ from xmig._history import backtest, learn_offset, simulate
 from xmig._io import from_frame, load, read_flows, read_margin, to_frame, write
 from xmig._project import convert_interval, life_table, project, rates, transition_probabilities
 from xmig._regions import distances, recode, top_flows
+from xmig._report import report
 from xmig._runtime.progress import set_progress
 from xmig._runtime.threads import get_threads, set_threads
 from xmig._schedules import (
@@ -106,6 +107,7 @@ __all__ = [
     "read_margin",
     "recode",
     "regress_ratios",
+    "report",
     "residual_net_migration",
     "rogers_castro",
     "scale_reports",

@@ -4,6 +4,7 @@ from xmig._plot.canvas import Plot
 from xmig._plot.chord import chord
 from xmig._plot.compare import compare
 from xmig._plot.components import components
+from xmig._plot.maps.picture import map
 from xmig._plot.matrix import matrix
 from xmig._plot.net import net_migration
 from xmig._plot.profiles import age_profiles
@@ -16,6 +17,7 @@ __all__ = [
     "chord",
     "compare",
     "components",
+    "map",
     "matrix",
     "net_migration",
     "pyramid",

@@ -6,7 +6,7 @@ from xmig._accessor.describing import Describing
 from xmig._accessor.estimating import Estimating
 from xmig._accessor.fitting import Fitting
 from xmig._accessor.history import History
-from xmig._accessor.plots import Plots
+from xmig._accessor.maps import PlotsAndMaps, Reporting
 from xmig._accessor.projecting import Projecting
 from xmig._accessor.regions import Regions
 from xmig._accessor.schedules import Schedules
@@ -16,14 +16,14 @@ from xmig._describe.outline import outline
 
 @xr.register_dataarray_accessor("mig")  # type: ignore[no-untyped-call]
 class MigrationAccessor(
-    Describing, Fitting, Estimating, Schedules, History, Regions, Stocks, Projecting
+    Describing, Fitting, Estimating, Schedules, History, Regions, Stocks, Projecting, Reporting
 ):
     """Migration methods on a DataArray: ``flows.mig.name(...)`` is ``xmig.name(flows, ...)``."""
 
     @property
-    def plot(self) -> Plots:
+    def plot(self) -> PlotsAndMaps:
         """The functions of :mod:`xmig.plot`."""
-        return Plots(self._table)
+        return PlotsAndMaps(self._table)
 
     def __repr__(self) -> str:
         facts = outline(self._table)

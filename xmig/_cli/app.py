@@ -7,7 +7,7 @@ import typer
 from xmig._cli.commands import add_command
 from xmig._cli.file_options import FILE_OPTIONS
 from xmig._cli.remedies import NEVER_SPARSE
-from xmig._cli.subcommands import describe, files, history, plots, regions, stocks
+from xmig._cli.subcommands import describe, files, history, maps, plots, regions, stocks
 from xmig._cli.subcommands.demo import demo
 from xmig._cli.subcommands.fit import fit
 from xmig._cli.subcommands.project import IN_FLAGS, project
@@ -59,7 +59,9 @@ add_command(app, schedule, without=_FOR_TOTALS_TOO, renamed=NEVER_SPARSE)
 add_command(app, stocks.stocks)
 add_command(app, stocks.indices)
 add_command(app, project, renamed=NEVER_SPARSE | IN_FLAGS)
+add_command(app, maps.report, without=["band_ages"], renamed={"margins": "--margin"})
 app.add_typer(plot, name="plot")
+add_command(plot, maps.map, renamed={"origin": "--from", "destination": "--to"})
 add_command(plot, plots.matrix)
 add_command(plot, plots.chord)
 add_command(plot, plots.age_profiles, without=_FOR_TOTALS_TOO)

@@ -6,6 +6,7 @@ the ``vocabulary`` of column names and the list of ``cells``, and give their ``a
 ``netcdf`` and ``writing`` stand apart.
 """
 
+from xmig._io.crosswalks import read_crosswalk as read_crosswalk
 from xmig._io.frames import from_frame
 from xmig._io.netcdf.files import load
 from xmig._io.readers import read_flows, read_margin
