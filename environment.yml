@@ -3,7 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - bokeh>=3.8,<4
+  - bokeh>=3.9,<4
   - charset-normalizer>=3.3
   - netcdf4>=1.7
   - numba>=0.61

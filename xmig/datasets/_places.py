@@ -26,7 +26,7 @@ _FILES = {
 }
 
 
-def boundaries(name: str) -> dict[str, Any]:
+def boundaries(name: str = "us_regions") -> dict[str, Any]:
     """Return the outlines of a shipped table's regions, as GeoJSON whose ids are their labels.
 
     They are simplified for small maps, from the US Census Bureau's cartographic boundaries of 2017
@@ -36,7 +36,7 @@ def boundaries(name: str) -> dict[str, Any]:
     Parameters
     ----------
     name
-        The name of the function that returns the table, such as ``"us_regions"``.
+        The name of the function that returns the table, such as ``"us_divisions"``.
 
     Examples
     --------
@@ -55,7 +55,7 @@ def boundaries(name: str) -> dict[str, Any]:
     return collection
 
 
-def coordinates(name: str) -> pd.DataFrame:
+def coordinates(name: str = "us_regions") -> pd.DataFrame:
     """Return the ``lon`` and ``lat`` of a point well inside each region of a shipped table.
 
     The points are not weighted by population.
@@ -63,7 +63,7 @@ def coordinates(name: str) -> pd.DataFrame:
     Parameters
     ----------
     name
-        The name of the function that returns the table, such as ``"us_regions"``.
+        The name of the function that returns the table, such as ``"us_divisions"``.
 
     Examples
     --------

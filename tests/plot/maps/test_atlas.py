@@ -107,7 +107,7 @@ def test_the_tables_names_match_unless_they_are_ambiguous():
 
 def test_a_region_with_no_place_is_named_and_still_counts():
     table = od([[0, 5, 0], [5, 0, 0], [9, 0, 0]], *[["Alder", "Birch", "Ceder"]] * 2)
-    with pytest.warns(xmig.XmigWarning, match="1 region: 'Ceder'. Did you mean 'Cedar'"):
+    with pytest.warns(xmig.XmigWarning, match="1 region: 'Ceder'. They have 'Cedar'"):
         plot = xmig.plot.map(table, in_a_row(name=["Alder", "Birch", "Cedar"]))
     assert set(plot.artists["arrows"]) == {("Alder", "Birch"), ("Birch", "Alder")}
     assert "want of a place: Ceder." in " ".join(plot.artists["caption"].get_text().split())
@@ -121,6 +121,17 @@ def test_two_properties_that_disagree_are_refused_until_one_is_chosen():
     with pytest.raises(xmig.LabelError, match="match='old', or match='new'"):
         atlas([1, 2, 3], given)
     assert squares(atlas([1, 2, 3], given, "new")) == [1, 2, 0]
+
+
+def test_one_more_match_does_not_settle_a_disagreement():
+    given = in_a_row(old=range(20, 40), new=range(21, 41))
+    with pytest.raises(xmig.LabelError, match="Both 'new' and 'old'"):
+        atlas(range(21, 41), given)
+
+
+def test_the_tables_codes_match_too():
+    table = table_of(["Czechia", "Türkiye"]).assign_coords(origin_code=("origin", [203, 792]))
+    assert squares(atlas_of(table, in_a_row(m49=["792", "203"]), None, None)) == [1, 0]
 
 
 def test_row_numbers_are_poor_evidence():

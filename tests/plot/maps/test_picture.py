@@ -63,6 +63,9 @@ def test_a_population_shades_by_rate():
     assert "Net migration per 1,000 people" in texts(plot, "key")
     with pytest.raises(xmig.LabelError, match="lacks 'C'"):
         xmig.plot.map(TABLE, POINTS, population={"A": 1, "B": 1})
+    by_sex = xr.DataArray(np.full((3, 2), 500), {"region": list("ABC"), "sex": ["female", "total"]})
+    with pytest.raises(xmig.LabelError, match="count people twice"):
+        xmig.plot.map(TABLE, POINTS, population=by_sex)
 
 
 @pytest.mark.parametrize("size", [1e-9, 1, 37, 1e12])

@@ -15,6 +15,7 @@ from xmig._cli.sources import Source
 from xmig._cli.subcommands.plots import Dpi, Picture, Title, _saving
 from xmig._core.errors import LabelError, ReadError
 from xmig._core.labels import REGION
+from xmig._core.regional import as_regional
 
 Coordinates = Annotated[
     Path | None, option("FILE", "Boundaries as GeoJSON, or a table of lon and lat by region.")
@@ -83,7 +84,9 @@ def report(
     """Write one web page that works offline, with a map, tables and charts."""
     if observed is not None:
         warn_if_one_sided(flows, observed)
-    totals = [_by_side(each) for each in margin or ()] + ([] if net is None else [net.margin()])
+    totals = [_by_side(each) for each in margin or ()] + (
+        [] if net is None else [as_regional(net.margin(), str(net.path), [])]
+    )
     options: dict[str, Any] = {"coordinates": coordinates, "match": match, "background": background}
     options |= {"population": population and population.margin(), "insets": insets}
     options |= {"observed": observed and observed.flows(), "margins": totals or None}

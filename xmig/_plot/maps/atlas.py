@@ -14,13 +14,13 @@ from xmig._core.arrays import Floats, Mask
 from xmig._core.cautions import caution
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import PAIR, loosely, regions_of
-from xmig._core.phrases import counted, listed, quoted, suggestion
+from xmig._core.phrases import counted, listed, nearest, quoted, suggestion
 from xmig._plot.lettering import spelt
 from xmig._plot.maps.features import Coordinates, Feature, extent, read_features
 from xmig._plot.maps.polygons import Polygon
 from xmig.datasets import boundaries_of
 
-_NAMED = "{side}_name"
+_NAMED, _CODED = "{side}_name", "{side}_code"
 _NAME = re.compile(r"name(_en)?|admin|nom|nombre|navn|namn|naam|label|.*name.*|.*nm", re.IGNORECASE)
 _ROW_NUMBER = re.compile(r"(feature |f|g|object|ogc_f)?id|index|", re.IGNORECASE)
 
@@ -106,7 +106,7 @@ def atlas_of(
     if not features:
         raise XmigError("The coordinates hold no point or polygon. Check that they are not empty.")
     regions = regions_in(table)[0]
-    best = _best(regions, _by_region(table, _NAMED), features, match)
+    best = _best(regions, [_by_region(table, each) for each in (_CODED, _NAMED)], features, match)
     groups = [[features[at] for at in own] for own in best.features]
     groups = [sorted(own, key=lambda each: -sum(map(extent, each.polygons))) for own in groups]
     known = [
@@ -115,13 +115,7 @@ def atlas_of(
     used = {at for own in best.features for at in own}
     others = [each for at, each in enumerate(features) if at not in used]
     if lacking := [label for label, own in zip(regions, groups, strict=True) if not own]:
-        spare = [each.properties.get(best.property) for each in others[:2000]]
-        hint = "" if _is_code(lacking[0]) else suggestion(lacking[0], filter(None, spare))
-        caution(
-            f"Going by {quoted(best.property)}, the coordinates have no place for "
-            f"{counted(len(lacking), 'region')}: {listed(lacking, 20)}.{hint} Flows from and to "
-            "there are not drawn, but count in net migration."
-        )
+        _warn_of_lacking(lacking, best.property, others)
     others += [] if background is None else read_features(background).features
     return Atlas(
         np.array([own[0].point if own else [np.nan] * 2 for own in groups]),
@@ -132,8 +126,21 @@ def atlas_of(
     )
 
 
+def _warn_of_lacking(lacking: list[Any], by: str, spare: list[Feature]) -> None:
+    offered = [name for each in spare[:2000] if (name := each.properties.get(by))]
+    close = ((x, nearest(x, offered)) for x in lacking[:20] if not _is_code(x))
+    hint = next(
+        (f" They have {quoted(other)}: is that {quoted(x)}?" for x, other in close if other), ""
+    )
+    caution(
+        f"Going by {quoted(by)}, the coordinates have no place for "
+        f"{counted(len(lacking), 'region')}: {listed(lacking, 20)}.{hint} Flows from and to there "
+        "are not drawn, but count in net migration."
+    )
+
+
 def _best(
-    regions: pd.Index, names: list[Any], features: list[Feature], match: str | None
+    regions: pd.Index, aliases: list[list[Any]], features: list[Feature], match: str | None
 ) -> _Match:
     """Return the match by the property that places the most regions, or say why it is in doubt."""
     properties = list(dict.fromkeys(name for each in features for name in each.properties))
@@ -143,7 +150,7 @@ def _best(
             f"{suggestion(match, properties)} Choose from {listed(properties, 20)}."
         )
     columns = {p: [each.properties.get(p) for each in features] for p in properties}
-    tried = [_match(p, columns[p], regions, names) for p in properties if match in (None, p)]
+    tried = [_match(p, columns[p], regions, aliases) for p in properties if match in (None, p)]
     best = max(tried, key=lambda each: each.evidence, default=None)
     enough = 1 if match else min(len(regions), len(features)) / 2
     if best is None or best.evidence.placed < enough:
@@ -166,10 +173,13 @@ def _best(
 
 
 def _doubt(best: _Match, tried: list[_Match], regions: pd.Index, features: list[Feature]) -> None:
-    """Refuse a match that another contradicts on equal evidence, and warn of a weak one."""
+    """Refuse a match that another contradicts on nearly equal evidence, and warn of a weak one."""
     confirm = f"give match={quoted(best.property)}"
-    for rival in (each for each in tried if each.evidence == best.evidence):
-        if any(a and b and a != b for a, b in zip(rival.features, best.features, strict=True)):
+    for rival in tried:
+        pairs = zip(rival.features, best.features, strict=True)
+        is_close = rival.evidence.placed >= 0.9 * best.evidence.placed
+        is_sound = rival.evidence.is_no_row_number >= best.evidence.is_no_row_number
+        if is_close and is_sound and any(a and b and not {*a} & {*b} for a, b in pairs):
             raise LabelError(
                 f"Both {quoted(best.property)} and {quoted(rival.property)} hold the table's "
                 "labels, but put them in different places. Say which is meant: "
@@ -188,13 +198,13 @@ def _doubt(best: _Match, tried: list[_Match], regions: pd.Index, features: list[
         )
 
 
-def _match(name: str, values: list[Any], regions: pd.Index, names: list[Any]) -> _Match:
-    """Match labels as they are written, then loosely, and then by the table's names for them."""
+def _match(name: str, values: list[Any], regions: pd.Index, aliases: list[list[Any]]) -> _Match:
+    """Match labels as they are written, then loosely, and then by the table's codes and names."""
     texts = [_text(value) for value in values]
     labels, free = [text_of(label) for label in regions], set(range(len(values)))
     found: list[list[int]] = [[] for _ in labels]
     rounds: list[tuple[Sequence[Any], Callable[[str], Hashable]]]
-    rounds, exact = [(labels, str), (labels, _folded), (names, _folded)], 0
+    rounds, exact = [(labels, str), *((each, _folded) for each in (labels, *aliases))], 0
     for wanted, key in rounds:
         waiting = {
             at: key(str(x)) for at, x in enumerate(wanted) if x is not None and not found[at]

@@ -155,9 +155,7 @@ class Drawing:
         ]
         size = SMALL if len(places) <= 14 and self.room.size[0] > 350 else SMALLEST + 1
         clear = max(self.radius + 2, 4)
-        texts = write_names(
-            self.ax, places, np.vstack(self.inked), self.room, self.scale, size, clear
-        )
+        texts = write_names(self.ax, places, self.inked[1:], self.room, self.scale, size, clear)
         if own is not None and texts:
             texts[0].set_fontweight("bold")
         return texts

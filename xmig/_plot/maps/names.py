@@ -11,7 +11,7 @@ from xmig._core.arrays import Floats
 from xmig._plot.canvas import INK
 from xmig._plot.dollars import literal
 from xmig._plot.lettering import LEADING, width_of, wrapped
-from xmig._plot.maps.polygons import Box
+from xmig._plot.maps.polygons import Box, area
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ _SIDES = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), 
 def write_names(
     ax: Axes,
     places: Sequence[tuple[str, Floats]],
-    inked: Floats,
+    arrows: Sequence[Floats],
     frame: Box,
     scale: float,
     size: float,
@@ -31,35 +31,34 @@ def write_names(
 ) -> list[Text]:
     """Name some places, the first first, and leave out those for which there is no room.
 
-    Lengths are in points, ``scale`` of which are a unit of the axes. Arrows cover ``inked``,
-    and a name keeps ``clear`` of its point.
+    Lengths are in points, ``scale`` of which are a unit of the axes. A name keeps ``clear`` of
+    its point, and if it can, of the outlines of the ``arrows``.
     """
     from matplotlib.patheffects import withStroke
 
-    style: dict[str, Any] = {
-        "ha": "center",
-        "va": "center",
-        "size": size,
-        "color": INK,
-        "zorder": 6,
-    }
-    style |= {"path_effects": [withStroke(linewidth=2.2, foreground="white", alpha=0.85)]}
+    halo = withStroke(linewidth=2.2, foreground="white", alpha=0.85)
+    style: dict[str, Any] = {"ha": "center", "va": "center", "size": size, "color": INK}
+    style |= {"zorder": 6, "linespacing": 1.05, "path_effects": [halo]}
+    inked = np.vstack([np.empty((0, 2)), *arrows])
+    ink = np.repeat(
+        [abs(area(each)) / len(each) for each in arrows], np.array([*map(len, arrows)], int)
+    )
     dots, taken, texts = np.array([point for _, point in places]), list[Box](), []
     for name, point in places:
         text = literal(wrapped(name, 16, 2))
-        half = np.array([width_of(text, size), LEADING * size * len(text.splitlines())]) / 2
+        half = np.array([1.06 * width_of(text, size), LEADING * size * len(text.splitlines())]) / 2
         offers = []
         for rank, side in enumerate(_SIDES):
             middle = point + side * (half + clear / np.hypot(*side) ** 2)
             box = Box(middle - half, middle + half)
             if frame.holds(np.array(box)).all() and not any(_meet(box, each) for each in taken):
                 rivals = (np.hypot(*(dots - middle).T) < np.hypot(*(point - middle)) - 1e-6).sum()
-                cost = 3 * box.holds(inked).sum() + 60 * box.holds(dots).sum() + 12 * rivals + rank
+                cost = ink[box.holds(inked)].sum() + 60 * box.holds(dots).sum() + 12 * rivals + rank
                 offers.append((cost, rank, box))
         if offers:
             taken.append(min(offers)[2])
             x, y = taken[-1].middle / scale
-            texts.append(ax.text(x, y, text, linespacing=1.05, **style))
+            texts.append(ax.text(x, y, text, **style))
     return texts
 
 

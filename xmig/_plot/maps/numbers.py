@@ -12,11 +12,12 @@ from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import PAIR, REGION, find, labels_of, own_destinations
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._core.regional import Regional, as_regional, matched
-from xmig._core.storage import check_cells, is_sparse, sparse_cells
+from xmig._core.storage import is_sparse, sparse_cells
 from xmig._core.units import check_units
 from xmig._fitting import KINDS_OF_PERSON
 from xmig._plot.maps.atlas import regions_in, text_of
 from xmig._plot.storage import loaded
+from xmig._plot.tables import reduced
 
 
 class Moves(NamedTuple):
@@ -76,12 +77,14 @@ def people_in(population: Regional, like: xr.DataArray, flows: xr.DataArray) -> 
     if REGION not in people.dims:
         raise LabelError("The population is not by region. Give a number for each.")
     for dim in set(people.dims) - set(like.dims):
-        if dim in flows.coords and not flows[dim].ndim:
-            people = people.sel({dim: known_label(people, dim, flows[dim].item(), "the table")})
-        elif str(dim).casefold() in KINDS_OF_PERSON:
-            people = people.sum([dim], skipna=False)
+        if dim in flows.coords and flows[dim].size == 1:
+            label = known_label(people, dim, flows[dim].to_numpy().ravel()[0], "the table")
+            people = people.isel({dim: people.get_index(dim).get_loc(label)}, drop=True)
+    shown = [
+        dim for dim in people.dims if dim in like.dims or str(dim).casefold() not in KINDS_OF_PERSON
+    ]
+    people = reduced(people, shown, what).table
     at = find(labels_of(people, REGION, what), like.get_index(REGION), REGION)
     people = people.isel({REGION: at}) if (at >= 0).all() else people
     people = matched(people, like, what, "the table", KINDS_OF_PERSON)
-    check_cells(people, what)
     return people.where(people > 0)

@@ -398,7 +398,7 @@ class FlowMap {
           others,
           size / 2,
         ) ?? offers[0];
-      inked.push(...outline);
+      inked.push(...outline.map((point) => [...point, width]));
       const [xs, ys] = ["x", "y"].map((axis) => outline.map((point) => inMap(point)[axis]));
       return {
         x: xs,
