@@ -32,11 +32,12 @@ from xmig._estimate import (
     fit_gravity,
     fit_partial,
     fit_reference_region,
+    harmonize_reports,
     interaction_ratios,
     regress_ratios,
     scale_reports,
 )
-from xmig._fitting import band_ages, fit_offset, ipf, margins, to_integers
+from xmig._fitting import band_ages, fit_offset, fit_survey, ipf, margins, to_integers
 from xmig._history import backtest, learn_offset, simulate
 from xmig._io import from_frame, load, read_flows, read_margin, to_frame, write
 from xmig._project import convert_interval, life_table, project, rates, transition_probabilities
@@ -85,11 +86,13 @@ __all__ = [
     "fit_partial",
     "fit_reference_region",
     "fit_schedule",
+    "fit_survey",
     "flows_from_stocks",
     "from_components",
     "from_frame",
     "get_threads",
     "goodness_of_fit",
+    "harmonize_reports",
     "indices",
     "interaction_ratios",
     "ipf",
