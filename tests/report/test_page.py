@@ -103,7 +103,21 @@ def test_a_fit_lists_the_margins_that_it_recorded(page):
 
 
 def test_the_observed_period_is_that_of_the_estimate(page):
-    assert data_of(page(TABLE.isel(period=1), observed=TABLE))["arrays"]["misallocated"].max() == 0
+    for periods in (1, [1]):
+        data = data_of(page(TABLE.isel(period=periods), observed=TABLE))
+        assert data["arrays"]["misallocated"].max() == 0
+
+
+def test_intervals_are_explained_and_never_added_up(page):
+    def with_ends(table):
+        return xr.Dataset(
+            {"flows": table, "lower": table / 2, "upper": table * 2}, attrs={"level": 0.9}
+        )
+
+    path = page(with_ends(PAIRS))
+    assert "a probability of 90%" in path.read_text(encoding="utf-8")
+    assert data_of(path)["arrays"]["upper"][0] == 200
+    assert "upper" not in data_of(page(with_ends(TABLE)))["arrays"]
 
 
 @pytest.mark.parametrize(

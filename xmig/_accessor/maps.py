@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,8 @@ class PlotsAndMaps(Plots):
         origin: Any = None,
         destination: Any = None,
         population: Regional | None = None,
+        widest: float | None = None,
+        breaks: Sequence[float] | None = None,
         match: str | None = None,
         background: Coordinates | None = None,
         names: bool = True,
@@ -49,6 +52,8 @@ class PlotsAndMaps(Plots):
             origin=origin,
             destination=destination,
             population=population,
+            widest=widest,
+            breaks=breaks,
             match=match,
             background=background,
             names=names,

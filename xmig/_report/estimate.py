@@ -8,8 +8,10 @@ import xarray as xr
 
 from xmig._core.checked import checked, known_label
 from xmig._core.errors import LabelError, XmigError
-from xmig._core.labels import AGE, PAIR, REGION, align, match_dim, require_dims
+from xmig._core.intervals import DRAW, FLOWS, LOWER, UPPER
+from xmig._core.labels import AGE, PAIR, REGION, align, find, match_dim, require_dims
 from xmig._core.notation import LETTERS, Term
+from xmig._core.periods import PERIOD
 from xmig._core.phrases import listed, quoted
 from xmig._core.regional import with_flat_labels
 from xmig._core.storage import as_sparse, fresh, is_sparse, sparse_cells
@@ -23,24 +25,47 @@ from xmig._report.views import Views
 _OBSERVED, _ESTIMATE = "the observed table", "the estimate"
 _ROWS = 100
 _NET, _BAND = "net", "band of ages"
-_NOT_OF_METHOD = ("units", "long_name", "citation", "counts", "model")
+_NOT_OF_METHOD = ("units", "long_name", "citation", "counts", "model", "level")
 
 
 def method_of(
     result: xr.DataArray | xr.Dataset, table: xr.DataArray, told: str | None
 ) -> dict[str, str]:
     """Return what a result records of how it was made; nothing if it is no estimate."""
-    attrs, facts = result.attrs | table.attrs, {"Method": told} if told else {}
-    if not (facts or "model" in attrs or "method" in attrs):
-        return {}
+    attrs, facts = table.attrs, {"Method": told} if told else {}
     if isinstance(model := attrs.get("model"), str):
         terms = [_spelt(term) for term in _terms(model, table)]
         facts["Model"] = f"Log-linear, fitted to {'; '.join(terms)}." if terms else model
-    for name, value in attrs.items():
+    if isinstance(result, xr.Dataset):
+        facts |= _diagnostics(result)
+    for name, value in attrs.items() if facts or "method" in attrs else ():
         if name not in _NOT_OF_METHOD and isinstance(value, str | int | float | np.number):
             text = value if isinstance(value, str) else amount(float(value))
-            facts.setdefault(str(name).replace("_", " ").capitalize(), text.replace("_", " "))
-    if isinstance(result, xr.Dataset) and {"converged", "iterations"} <= set(result):
+            heading = str(name)[:1].upper() + str(name)[1:]
+            facts.setdefault(heading.replace("_", " "), text.replace("_", " "))
+    return facts
+
+
+def _diagnostics(result: xr.Dataset) -> dict[str, str]:
+    """Put into words the variables that a method returns beside its flows."""
+    facts = {}
+    if {"receiver_factor", "sender_factor"} <= set(result):
+        facts["Model"] = (
+            "The reports of senders and receivers, harmonised to the benchmark countries' "
+            "definition. A flow that nobody reports is predicted from the others."
+        )
+    if "coefficient" in result and result["coefficient"].ndim == 1:
+        effects = result["coefficient"].to_series().items()
+        facts["Coefficients"] = "; ".join(f"{name} {amount(value)}" for name, value in effects)
+    if {LOWER, UPPER} <= set(result):
+        level = (result[LOWER].attrs | result.attrs).get("level")
+        chance = (
+            f"a probability of {100 * level:g}%"
+            if isinstance(level, float)
+            else "a probability that is not recorded"
+        )
+        facts["Intervals"] = f"Each holds its flow with {chance}."
+    if {"converged", "iterations"} <= set(result):
         failed, sweeps = int((~result.converged.astype(bool)).sum()), int(result.iterations.max())
         facts["Convergence"] = (
             f"{failed:,} of {result.converged.size:,} fits failed, and are unknown."
@@ -83,7 +108,9 @@ def margins_of(
     terms = _terms(model, table) if isinstance(model := table.attrs.get("model"), str) else []
     lasting = [term for term in terms if all(name in (_NET, *table.coords) for name in term)]
     kept = [tuple(n for n in term if n == _NET or table[n].ndim) for term in lasting]
-    return [_margin(table, (REGION,) if term == (_NET,) else term, None, named) for term in kept]
+    kept = [(REGION,) if term == (_NET,) else term for term in kept]
+    draws = (DRAW,) if DRAW in table.dims else ()  # Each meets the margins on its own.
+    return [_margin(table, (*term, *draws), None, named) for term in kept]
 
 
 def _margin(
@@ -137,11 +164,14 @@ def _shown(value: float) -> str:
 
 
 def observed_like(observed: xr.DataArray, table: xr.DataArray) -> xr.DataArray:
-    """Return the observed table in the estimate's order, and for its period if it has several."""
+    """Return the observed table in the estimate's order, and for its periods alone."""
     observed = with_flat_labels(checked(observed, _OBSERVED).compute())
     for dim in set(observed.dims) & set(table.coords) - set(table.dims):
         label = known_label(observed, dim, table[dim].to_numpy()[()], _ESTIMATE)
         observed = observed.isel({dim: observed.get_index(dim).get_loc(label)})
+    if observed.sizes.get(PERIOD, 0) > table.sizes.get(PERIOD, np.inf):
+        wanted = find(observed.get_index(PERIOD), table.get_index(PERIOD), PERIOD)
+        observed = observed.isel({PERIOD: wanted}) if (wanted >= 0).all() else observed
     if unshared := [
         d for d in (*observed.dims, *table.dims) if (d in table.dims) != (d in observed.dims)
     ]:
@@ -177,14 +207,14 @@ def estimate_in(result: Any) -> tuple[xr.DataArray, dict[str, xr.DataArray]]:
     """Return the flows of a table or of a method's result, and the ends of any intervals."""
     if not isinstance(result, xr.Dataset):
         return result, {}
-    name = next((name for name in ("flows", "fitted") if name in result), None)
+    name = next((name for name in (FLOWS, "fitted") if name in result), None)
     if name is None:
         raise XmigError(
             f"The result has no variable 'flows', only {listed(result.data_vars)}. Give one of "
             "them as the table."
         )
+    table = result[name].assign_attrs(result.attrs | result[name].attrs)
     has_ends = all(
-        end in result and set(result[end].dims) == set(result[name].dims)
-        for end in ("lower", "upper")
+        end in result and set(result[end].dims) == set(table.dims) for end in (LOWER, UPPER)
     )
-    return result[name], {end: result[end] for end in ("lower", "upper") if has_ends}
+    return table, {end: result[end] for end in (LOWER, UPPER) if has_ends}

@@ -20,7 +20,7 @@ from xmig._core.units import persons_in
 from xmig._describe import indices, summary
 from xmig._plot.maps.atlas import regions_in, text_of
 from xmig._plot.maps.classes import breaks_for
-from xmig._plot.maps.numbers import moves_in, people_in
+from xmig._plot.maps.moves import moves_in, people_in
 from xmig._regions import distances
 from xmig._report.packing import packed, script_json
 from xmig._report.views import Views
@@ -100,7 +100,8 @@ def add_flows(figures: Figures, views: Views, tables: Mapping[str, xr.DataArray]
     """Add a list of the flows, view by view, with a column for each table."""
     count, n = math.prod(views.shape), len(regions_in(tables["flow"])[0])
     listed = {name: _listed(views, table, n) for name, table in tables.items()}
-    keys = np.unique(np.concatenate([own for own, _ in listed.values()]))
+    keys = np.sort(np.concatenate([own for own, _ in listed.values()]))
+    keys = keys[np.diff(keys, prepend=-1) > 0]  # Many times as quick as np.unique
     columns = {name: np.zeros(len(keys)) for name in listed}
     for name, (own, sizes) in listed.items():
         columns[name][np.searchsorted(keys, own)] = sizes
@@ -160,7 +161,8 @@ def _largest(sizes: Floats, ends: list[Any], view: Any, room: int) -> tuple[Any,
     by_size = np.argsort(-sizes)
 
     def ranks(groups: Any) -> Any:
-        order = by_size[np.argsort(groups[by_size], kind="stable")]
+        small = groups.astype(np.min_scalar_type(groups.max()))  # These sort fastest.
+        order = by_size[np.argsort(small[by_size], kind="stable")]
         counts, rank = np.bincount(groups), np.empty_like(order)
         rank[order] = np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)
         return rank

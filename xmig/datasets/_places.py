@@ -10,6 +10,7 @@ import pandas as pd
 from xmig._core.errors import XmigError
 from xmig._core.labels import REGION
 from xmig._core.phrases import listed, suggestion
+from xmig.datasets._published import _R2004, _RR2007, _RWR2003
 
 _FILES = {
     "europe_contiguity": "europe",
@@ -77,10 +78,14 @@ def coordinates(name: str = "us_regions") -> pd.DataFrame:
     return pd.DataFrame.from_dict(regions, orient="index")[["lon", "lat"]].rename_axis(REGION)
 
 
-def boundaries_of(regions: Iterable[Any]) -> dict[str, Any] | None:
-    """Return the outlines of the shipped table that has just these regions, if there is one."""
-    wanted = set(regions)
-    for name in {file: name for name, file in _FILES.items()}.values():
-        if set(coordinates(name).index) == wanted:
-            return boundaries(name)
-    return None
+def boundaries_of(regions: Iterable[Any], citation: str) -> dict[str, Any] | None:
+    """Return the outlines of the shipped table that has just these regions, if there is one.
+
+    Names such as 'South' are common, so some of the regions suffice only with the table's citation.
+    """
+    wanted, is_cited = set(regions), any(paper in citation for paper in (_RWR2003, _R2004, _RR2007))
+    held = {
+        name: set(coordinates(name).index) for name in {f: n for n, f in _FILES.items()}.values()
+    }
+    found = [name for name, own in held.items() if wanted == own or (is_cited and wanted < own)]
+    return boundaries(found[0]) if len(found) == 1 else None

@@ -43,6 +43,14 @@ def test_the_largest_flows_have_widths_in_proportion_and_the_key_has_the_same_sc
     assert "The 3 largest of 5 flows: 89% of those migrants." in caption(plot)
 
 
+def test_two_maps_can_share_their_scales():
+    one, half = (xmig.plot.map(TABLE / k, POINTS, widest=200, breaks=(5, 50, 500)) for k in (1, 2))
+    widths = [width(each.artists["arrows"]["A", "B"]) for each in (one, half)]
+    assert widths[0] == pytest.approx(2 * widths[1])
+    assert [shade(each.artists["regions"]["B"]) for each in (one, half)] == [SHADES[6], SHADES[5]]
+    assert texts(one, "key") == texts(half, "key")
+
+
 def test_an_arrow_points_at_its_destination_and_opposite_flows_lie_apart():
     artists = xmig.plot.map(TABLE, POINTS).artists
     a, b = (np.array(artists["regions"][each].center) for each in "AB")
@@ -196,6 +204,7 @@ def test_it_stays_on_the_axes_given():
 def test_the_shipped_tables_need_no_coordinates(name):
     table = getattr(xmig.datasets, name)()
     assert list(table.mig.plot.map().artists["regions"]) == list(table.get_index("origin"))
+    assert len(table[1:3, 1:3].mig.plot.map().artists["arrows"]) == 2
 
 
 @pytest.mark.parametrize(
@@ -205,6 +214,9 @@ def test_the_shipped_tables_need_no_coordinates(name):
         (TABLE, {"origin": "A", "destination": "B"}, "Give one of"),
         (TABLE, {"region": ["A", "B"]}, "one region at a time"),
         (TABLE, {"region": "Z"}, "There is no region 'Z'"),
+        (TABLE, {"widest": 0}, "above zero"),
+        (TABLE, {"breaks": (3, 2, 1)}, "three rising"),
+        (TABLE.assign_attrs(units="percent"), {"population": {"A": 1}}, "rates or shares"),
         (TABLE, {"n": 2.5}, "whole number"),
         (-TABLE, {}, "negative"),
         (TABLE.expand_dims(period=[1, 2]), {}, r"\.sel\(period=2\)"),

@@ -14,6 +14,7 @@ from xmig._cli.reporting import say
 from xmig._cli.sources import Source
 from xmig._cli.subcommands.plots import Dpi, Picture, Title, _saving
 from xmig._core.errors import LabelError, ReadError
+from xmig._core.intervals import FLOWS
 from xmig._core.labels import REGION
 from xmig._core.regional import as_regional
 
@@ -39,6 +40,11 @@ def map(
     leaving: Annotated[str | None, option("REGION", "Only the flows from here.", "--from")] = None,
     reaching: Annotated[str | None, option("REGION", "Only the flows to here.", "--to")] = None,
     population: Population = None,
+    widest: Annotated[float | None, option("NUMBER", "The flow of the widest arrow.")] = None,
+    breaks: Annotated[
+        tuple[float, float, float] | None,
+        option("A B C", "Where the shades change, either side of 0."),
+    ] = None,
     match: Match = None,
     background: Background = None,
     names: Annotated[bool, typer.Option("--names/--no-names", help="Name regions.")] = True,
@@ -52,13 +58,10 @@ def map(
     """Draw the largest flows as arrows, over net migration."""
     options: dict[str, Any] = {"region": region, "origin": leaving, "destination": reaching, "n": n}
     options |= {"match": match, "background": background, "insets": insets, "zoom": zoom}
+    options |= {"widest": widest, "breaks": breaks, "names": names, "title": title}
     with _saving(output, dpi) as save:
-        table, people = flows.flows(), None if population is None else population.margin()
-        save(
-            xmig.plot.map(
-                table, coordinates, population=people, names=names, title=title, **options
-            )
-        )
+        people = None if population is None else population.margin()
+        save(xmig.plot.map(flows.flows(), coordinates, population=people, **options))
 
 
 def report(
@@ -110,6 +113,6 @@ def _result(source: Source) -> xr.DataArray | xr.Dataset:
     """Read flows; or a saved result whole, so that its intervals and diagnostics are shown."""
     if source.path.suffix == ".nc" and not source.words:
         with suppress(ReadError):
-            if isinstance(saved := xmig.load(source.path), xr.Dataset) and "flows" in saved:
+            if isinstance(saved := xmig.load(source.path), xr.Dataset) and FLOWS in saved:
                 return saved
-    return source.flows()
+    return source.with_bounds(source.flows())

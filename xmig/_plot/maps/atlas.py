@@ -94,7 +94,7 @@ def own_coordinates(table: xr.DataArray) -> Coordinates | None:
     points = {axis: _by_region(table, axis, "{side}_" + axis) for axis in ("lon", "lat")}
     if all(any(value is not None for value in values) for values in points.values()):
         return pd.DataFrame(points, regions.rename("label"))
-    return boundaries_of(regions)
+    return boundaries_of(regions, str(table.attrs.get("citation", "")))
 
 
 def atlas_of(

@@ -32,7 +32,11 @@ def breaks_for(net: Floats) -> Floats:
         high = round_below(2.5 * high)
     low = round_below(min(high / 4, float(np.quantile(sizes, 0.5))))
     low = max(low, round_below(high / 1000))
-    upper = np.array([low, round_below(1.3 * math.sqrt(low) * math.sqrt(high)), high])
+    return mirrored(np.array([low, round_below(1.3 * math.sqrt(low) * math.sqrt(high)), high]))
+
+
+def mirrored(upper: Floats) -> Floats:
+    """Return all the breaks, from those above zero."""
     return np.concatenate([-upper[::-1], [0], upper])
 
 

@@ -13,8 +13,8 @@ from xmig._plot.lettering import SMALL, SMALLEST
 from xmig._plot.maps.arrows import BENDS, arrow, clearest
 from xmig._plot.maps.classes import BORDER, EVEN, LAND, breaks_for, colours_of
 from xmig._plot.maps.key import ROW, SIDE_BY_SIDE, Key
+from xmig._plot.maps.moves import Moves
 from xmig._plot.maps.names import write_names
-from xmig._plot.maps.numbers import Moves
 from xmig._plot.maps.polygons import Box, Polygon, area
 from xmig._plot.maps.sheet import Sheet
 
@@ -70,13 +70,13 @@ class Drawing:
             return None
         return self._patch(self.sheet.land, fc=LAND, ec="#C9CBCC", lw=0.4, zorder=0.5)
 
-    def regions(self, net: Floats | None) -> dict[int, Patch]:
+    def regions(self, net: Floats | None, breaks: Floats | None) -> dict[int, Patch]:
         """Shade each region's outline, or a disc if it has only a point or is too small to see."""
         from matplotlib.patches import Circle
 
         colours, count = [EVEN] * len(self.shown), int(self.shown.sum())
         if net is not None and not np.isnan(net[self.shown]).all():
-            self.breaks = breaks_for(net[self.shown])
+            self.breaks = breaks_for(net[self.shown]) if breaks is None else breaks
             self.has_unknown = bool(np.isnan(net[self.shown]).any())
             colours = colours_of(net, self.breaks)
         spacing = self.scale * np.sqrt(self.sheet.frame.size.prod() / max(count, 1))
@@ -94,7 +94,9 @@ class Drawing:
                 shapes[at] = self._added(disc)
         return shapes
 
-    def arrows(self, moves: Moves, colours: Sequence[str], own: int | None) -> list[Patch]:
+    def arrows(
+        self, moves: Moves, colours: Sequence[str], own: int | None, largest: float | None
+    ) -> list[Patch]:
         """Draw flows that come largest first, so that thin ones lie on top."""
         from matplotlib.patches import Polygon as Outline
         from matplotlib.patheffects import withStroke
@@ -104,8 +106,9 @@ class Drawing:
         pairs = np.column_stack(moves[:2])
         self.ends = {int(at): self._end(at, own) * self.scale for at in pairs.ravel()}
         lengths = [np.hypot(*(self.ends[a] - self.ends[b])) for a, b in pairs[:5]]
-        self.largest = float(moves.sizes[0])
-        self.widest = float(np.clip(np.median(lengths) / 7, 4.5, self.room.size.max() / 55 + 1))
+        self.largest, self.widest = largest or float(moves.sizes[0]), self.room.size.max() / 55 + 1
+        if largest is None:  # Short arrows must be thinner, or they would be blots.
+            self.widest = float(np.clip(np.median(lengths) / 7, 4.5, self.widest))
         halo = withStroke(linewidth=1.0, foreground="white", alpha=0.9)
         # Where many arrows meet, they stop farther out, so that their heads do not pile up.
         gaps = max(self.radius + 1, 4) + np.minimum(1.3 * np.bincount(pairs.ravel()), 16)

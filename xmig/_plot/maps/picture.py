@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,10 +19,10 @@ from xmig._describe import summary
 from xmig._plot.canvas import Canvas, Plot
 from xmig._plot.lettering import amount, joined, quantity, spelt
 from xmig._plot.maps.atlas import Atlas, atlas_of, own_coordinates, regions_in, text_of
-from xmig._plot.maps.classes import ARRIVING, FLOW, LEAVING
+from xmig._plot.maps.classes import ARRIVING, FLOW, LEAVING, mirrored
 from xmig._plot.maps.drawing import Drawing, inches_for
 from xmig._plot.maps.features import Coordinates
-from xmig._plot.maps.numbers import Moves, moves_in, people_in, position_of
+from xmig._plot.maps.moves import Moves, moves_in, people_in, position_of
 from xmig._plot.maps.sheet import Sheet, lay_out
 from xmig._plot.tables import holds_rates, reduced, require_count
 from xmig._runtime.extras import require
@@ -40,6 +42,8 @@ def map(
     origin: Any = None,
     destination: Any = None,
     population: Regional | None = None,
+    widest: float | None = None,
+    breaks: Sequence[float] | None = None,
     match: str | None = None,
     background: Coordinates | None = None,
     names: bool = True,
@@ -68,6 +72,9 @@ def map(
         A label or a name, to draw only the flows from and to there, from there, or to there.
     population
         By region, to shade by net migration per 1,000 people.
+    widest, breaks
+        To put several maps on one scale: the flow that gets the widest arrow, and the three sizes
+        of net migration at which the shades change, such as ``(10, 50, 200)``.
     match
         The column or property of the coordinates that holds the labels. By default, the one that
         holds the most of them, or of the table's ``origin_name``.
@@ -104,6 +111,7 @@ def map(
     """
     require("matplotlib", "plot", "Plotting")
     n = require_count(n, "n", 0)
+    widest, breaks = _scales(widest, breaks)
     table, notes = reduced(flows, PAIR)
     table = with_flat_labels(table.compute())
     regions = regions_in(table)[0]
@@ -111,6 +119,8 @@ def map(
     side, chosen = _choice({REGION: region, ORIGIN: origin, DESTINATION: destination})
     own = None if side is None else position_of(chosen, regions, atlas.names, side)
     is_rate = holds_rates(flows)
+    if is_rate and population is not None:
+        raise XmigError("The table holds rates or shares already. Leave the population out.")
     net, heading = (None, "") if is_rate else _net(table, flows, population)
     drawn, said = _largest(moves_in(table)[1], n, atlas, side, own, is_rate=is_rate)
     sheet, remark = _sheet(atlas, drawn, own, insets=insets, zoom=zoom)
@@ -118,15 +128,9 @@ def map(
     canvas = Canvas(ax, inches=inches_for(sheet, has_title=bool(title)))
     caption = canvas.caption(title, [*notes, *said, remark, sheet.note])
     drawing = Drawing(canvas, sheet)
-    shapes = drawing.regions(net)
-    colours = [FLOW if own is None else LEAVING if at == own else ARRIVING for at in drawn.origins]
-    arrows = drawing.arrows(drawn, colours, own)
-    kinds = (
-        {}
-        if own is None
-        else {f"From {atlas.names[own]}": LEAVING, f"To {atlas.names[own]}": ARRIVING}
-    )
-    kinds = {kind: colour for kind, colour in kinds.items() if colour in colours}
+    shapes = drawing.regions(net, breaks)
+    colours, kinds = _colours(drawn, own, atlas.names)
+    arrows = drawing.arrows(drawn, colours, own, widest)
     pairs = zip(regions[drawn.origins], regions[drawn.destinations], strict=True)
     return canvas.plot(
         arrows=dict(zip(pairs, arrows, strict=True)),
@@ -136,6 +140,28 @@ def map(
         key=drawing.key(quantity(flows), kinds, heading),
         caption=caption,
     )
+
+
+def _scales(widest: Any, breaks: Any) -> tuple[float | None, Any]:
+    """Check the scales that were asked for, and mirror the breaks about zero."""
+    if widest is not None and not (isinstance(widest, Real) and 0 < float(widest) < np.inf):
+        raise XmigError(f"Cannot use widest={widest!r}. Give a number of migrants above zero.")
+    if breaks is None:
+        return widest, None
+    sizes = list(breaks) if np.iterable(breaks) else []
+    are_numbers = len(sizes) == 3 and all(isinstance(each, Real) for each in sizes)
+    if not (are_numbers and 0 < sizes[0] < sizes[1] < sizes[2] < np.inf):
+        raise XmigError(f"Cannot use breaks={breaks!r}. Give three rising numbers above zero.")
+    return widest, mirrored(np.array(sizes, float))
+
+
+def _colours(drawn: Moves, own: int | None, names: list[str]) -> tuple[list[str], dict[str, str]]:
+    """Return each arrow's colour, and what the key should say of those."""
+    if own is None:
+        return [FLOW] * len(drawn.sizes), {}
+    colours = [LEAVING if at == own else ARRIVING for at in drawn.origins]
+    kinds = {f"From {names[own]}": LEAVING, f"To {names[own]}": ARRIVING}
+    return colours, {kind: colour for kind, colour in kinds.items() if colour in colours}
 
 
 def _bare(names: list[str], regions: Any) -> list[str]:

@@ -472,14 +472,14 @@ class FlowMap {
             value + side[axis] * (half[axis] + clear / (side[0] ** 2 + side[1] ** 2)),
         );
         const covers = (other, size = [0, 0]) =>
-          other.every((value, axis) => Math.abs(value - middle[axis]) < half[axis] + size[axis]);
+          middle.every((value, axis) => Math.abs(value - other[axis]) < half[axis] + size[axis]);
         const fits = middle.every(
           (value, axis) => value > half[axis] && value < sides[axis] - half[axis],
         );
         const isFree = fits && !taken.some((box) => covers(box.middle, box.half));
         const cost =
           rank +
-          3 * inked.filter((each) => covers(each)).length +
+          sum(inked.filter((each) => covers(each)).map(([, , width]) => width)) +
           60 * places.filter(([, other]) => covers(other, [2, 2])).length;
         return { text, middle, half, cost, isFree };
       });
