@@ -40,7 +40,7 @@ def test_the_largest_flows_have_widths_in_proportion_and_the_key_has_the_same_sc
     key = plot.artists["key"]
     shown = {float(key[at + 1].get_text()): width(key[at]) / unit for at in (1, 3, 5)}
     assert shown == pytest.approx({100: 100, 50: 50, 20: 20})
-    assert "The 3 largest of 5 flows: 89% of those migrants." in caption(plot)
+    assert "The 3 largest of 5 flows: 89% of the migrants." in caption(plot)
 
 
 def test_two_maps_can_share_their_scales():

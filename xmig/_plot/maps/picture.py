@@ -30,7 +30,7 @@ from xmig._runtime.extras import require
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SHORT = 0.07  # An arrow shorter than this share of the map is hard to follow.
+_SHORT = 0.1  # An arrow shorter than this share of the map is hard to follow.
 
 
 def map(
@@ -231,7 +231,7 @@ def _largest(
         share = (
             ""
             if is_rate
-            else f": {amount(100 * drawn.sizes.sum() / moves.sizes.sum(), 2)}% of those migrants"
+            else f": {amount(100 * drawn.sizes.sum() / moves.sizes.sum(), 2)}% of the migrants"
         )
         notes.insert(0, f"The {count:,} largest of {counted(every, 'flow')}{scope}{share}.")
     elif n:

@@ -2,7 +2,7 @@
 
 const BENDS = [0.22, 0.14, 0.32, 0.07, 0.44, 0.58]; // In order of preference
 const FEW = 24; // Up to this many regions, all are named.
-const SHORT_ARROW = 0.07; // A share of the map's side, below which it closes in on a region.
+const SHORT_ARROW = 0.1; // A share of the map's side, below which it closes in on a region.
 
 // A Bokeh plot in a section, and a way to fill its sources from rows.
 async function embedded(name) {
@@ -301,7 +301,9 @@ class FlowMap {
         : `${names[region]} has no place on the map.`;
     fill(
       "#map .about",
-      this.drawn.length ? `${which}${scope}, with ${share} of those migrants.` : lack,
+      this.drawn.length
+        ? `${which}${scope}, with ${share} of ${region === null ? "all" : "its"} migrants.`
+        : lack,
     );
     if (this.framedRegion === region) this.drawFlows();
     else this.frame(...this.focus());

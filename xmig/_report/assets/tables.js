@@ -273,7 +273,7 @@ function showMatrix() {
       ? " A dot is zero, or too small to be in this file; it counts with the others."
       : "");
   fill("#matrix .about", `Rows are origins, and columns are destinations.${which}${marks}`);
-  document.querySelector("#matrix .content").style.setProperty("--columns", body[0].length);
+  document.querySelector("#matrix .content").style.setProperty("--columns", body[0].length - 1);
   fill(
     "#matrix .content",
     table("", ["From \\ To", ...columns.map(link), ...ifMore(() => "All others"), "Total"], body),
