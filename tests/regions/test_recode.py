@@ -259,3 +259,28 @@ def test_kept_moves_cannot_be_dropped_later(form):
     kept = xmig.recode(form(MOVES), MERGE, within="keep")
     with pytest.raises(xmig.XmigError, match=r"Empty it with xmig\.migrants"):
         xmig.recode(kept, str.lower, within="drop")
+
+
+def test_kept_moves_are_never_called_stayers(tmp_path):
+    kept = xmig.recode(MOVES, MERGE, within="keep")
+    xmig.write(kept, tmp_path / "kept.nc")
+    fit = xmig.fit_offset(xmig.learn_offset(kept), xmig.margins(kept, "O, D"))
+    for table in (kept, xmig.load(tmp_path / "kept.nc"), fit, xmig.to_integers(fit)):
+        assert "4 in the same region, with the moves inside it" in repr(table.mig)
+        assert "stayers" not in repr(table.mig) + xmig.margins(table, "O")[0].attrs["counts"]
+
+
+def test_merged_totals_still_hold_the_moves_within():
+    totals = [xmig.recode(each, MERGE) for each in xmig.margins(MOVES, "O")]
+    with pytest.warns(xmig.XmigWarning, match="count moves within the regions.*within='keep'"):
+        xmig.fit_offset(xmig.recode(MOVES, MERGE), totals)
+    with pytest.warns(xmig.XmigWarning, match="count moves within the regions"):
+        xmig.fit_offset(
+            xmig.recode(MOVES, MERGE), origin=xmig.summary(MOVES).outflow.mig.recode(MERGE)
+        )
+    kept = xmig.recode(MOVES, MERGE, within="keep")
+    assert_same(xmig.fit_offset(kept, totals), kept)
+    renamed = xmig.recode(xmig.margins(MOVES, "O")[0], str.lower)
+    assert_same(
+        xmig.fit_offset(xmig.recode(MOVES, str.lower), renamed), xmig.recode(MOVES, str.lower)
+    )

@@ -22,6 +22,7 @@ _REMEDIES = {
     "structural_zeros=None": "--structural-zeros none",
     "xmig.band_ages": "--band-ages",
     "xmig.learn_offset": "--learn-offset",
+    "xmig.learn_offset(offset, dim=None)": "--learn-offset",
     "xmig.recode": "--recode",
     "xmig.migrants": "--migrants",
     "xmig.migrants(offset)": "--migrants after the offset",

@@ -18,10 +18,10 @@ from xmig._cli.remedies import for_reading
 from xmig._core.cautions import holding_cautions
 from xmig._core.errors import ReadError, XmigError
 from xmig._core.intervals import FLOWS, LOWER, UPPER
-from xmig._core.labels import PAIR, REGION, require_dims
+from xmig._core.labels import COUNTS, PAIR, REGION, require_dims
 from xmig._core.periods import PERIOD
 from xmig._core.units import doubt_sum
-from xmig._fitting import COUNTS, who_is_counted
+from xmig._fitting import who_is_counted
 from xmig._io.options import UNSAID, Chunks, Options, Recognised
 from xmig._io.pipeline import recognise
 from xmig._io.tables.labelling import label_position

@@ -232,9 +232,17 @@ def own_destinations(table: xr.DataArray) -> NDArray[np.intp]:
     return own
 
 
+def counted_in(table: xr.DataArray) -> str | None:
+    """Return whom a table or margin counts, if it is marked so or is named as in a summary."""
+    counts = table.attrs.get(COUNTS)
+    if table.name in ("inflow", "outflow") and not holds_moves_within(table):
+        return MIGRANTS
+    return str(counts) if str(counts) in (MIGRANTS, POPULATIONS, WITHIN) else None
+
+
 def holds_moves_within(table: xr.DataArray) -> bool:
     """Tell whether regions were merged, so that the diagonal is not of stayers alone."""
-    return bool(np.all(table.attrs.get(COUNTS) == WITHIN))
+    return isinstance(counts := table.attrs.get(COUNTS), str) and counts == WITHIN
 
 
 def diagonal(table: xr.DataArray) -> xr.DataArray:

@@ -14,7 +14,6 @@ from xmig._fitting.offset import fit_offset, ipf
 from xmig._fitting.offset import refit as refit
 from xmig._fitting.posing.given import Margins as Margins
 from xmig._fitting.posing.given import as_margins as as_margins
-from xmig._fitting.problem import COUNTS as COUNTS
 from xmig._fitting.problem import KINDS_OF_PERSON as KINDS_OF_PERSON
 from xmig._fitting.sums import margins
 from xmig._fitting.survey.checks import Drift as Drift

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xmig._core.cautions import caution
 from xmig._core.errors import XmigError
-from xmig._core.labels import PAIR, require_dims
+from xmig._core.labels import COUNTS, PAIR, require_dims
 from xmig._core.notation import Model, Term, model_terms
 from xmig._core.phrases import cell, counted
 from xmig._core.storage import check_cells, fresh, is_lazy, is_sparse, sparse_cells
@@ -58,7 +58,9 @@ def to_integers(flows: xr.DataArray, *, keep: Model | None = None) -> xr.DataArr
     """
     require_dims(flows, PAIR)
     terms = [] if keep is None else model_terms(keep, flows)
-    return fresh(_whole(flows, terms), **{key: flows.attrs.get(key) for key in ("model", "units")})
+    return fresh(
+        _whole(flows, terms), **{key: flows.attrs.get(key) for key in ("model", "units", COUNTS)}
+    )
 
 
 def _whole(flows: xr.DataArray, terms: list[Term]) -> xr.DataArray:

@@ -14,7 +14,6 @@ from xmig._core.phrases import cell, plain
 from xmig._engine.margin import Axes, Cells, Floats, Margin, cells_within, place_of
 
 NET = "net"
-COUNTS, MIGRANTS, POPULATIONS = "counts", "migrants", "migrants and stayers"  # An attribute.
 # Each person is under exactly one label of these, so their sums count persons.
 KINDS_OF_PERSON = (AGE, "sex", "gender", STATUS)
 

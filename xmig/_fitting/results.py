@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xmig._core.labels import COUNTS, WITHIN, holds_moves_within
 from xmig._core.notation import term_name
 from xmig._engine.margin import Groups, Margin, spanned
 from xmig._fitting.posing.pose import Posed
@@ -23,6 +24,8 @@ def labelled_flows(posed: Posed, table: Any) -> xr.DataArray:
     if len(units) == 1:
         attrs["units"] = units.pop()
     coords, offset = frame.coords(constraints), frame.offset
+    if holds_moves_within(offset):
+        attrs[COUNTS] = WITHIN
     inherited = offset.coords.variables
     if problem.dims != offset.dims or list(map(id, coords.values())) != list(
         map(id, inherited.values())

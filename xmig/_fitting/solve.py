@@ -111,7 +111,7 @@ def _explained(
     fitted = replace(problem, margins=margins, terms=terms, fixed=totals.fixed)  # type: ignore[arg-type]
     one = fitted.constraints_within(problem.place(b))
     if isinstance(failure, Conflict):
-        return infeasible(one, failure)
+        return infeasible(one, failure, problem)
     return unconverged(one, failure, iterations, options)
 
 

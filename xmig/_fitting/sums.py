@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmig._core.labels import labels_of, require_dims
+from xmig._core.labels import COUNTS, labels_of, require_dims
 from xmig._core.notation import Model, Term, parse_model, term_name
 from xmig._core.storage import check_cells, fresh, is_lazy, is_sparse, require_numbers, sparse_cells
 from xmig._core.units import doubt_sum
@@ -13,7 +13,6 @@ from xmig._engine.margin import Cells, Floats, Margin, sum_cells
 from xmig._engine.tiles import places, tiles
 from xmig._fitting.checks.meaning import who_is_counted
 from xmig._fitting.posing.frame import Frame, axis_for_groups
-from xmig._fitting.problem import COUNTS
 from xmig._runtime.memory import require_memory
 
 

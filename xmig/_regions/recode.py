@@ -22,6 +22,7 @@ from xmig._core.labels import (
     WITHIN,
     Labelled,
     as_array,
+    counted_in,
     doubt_spellings,
     find,
     holds_moves_within,
@@ -250,7 +251,9 @@ def _recoded(
                 "Moves within a new region cannot be dropped, since only a table by both origin "
                 "and destination tells them apart. Recode the flows, or leave out within='drop'."
             )
-        return summed(table, walks, None), WITHIN if merged and counts == MIGRANTS else counts
+        return summed(table, walks, None), WITHIN if merged and counted_in(
+            table
+        ) == MIGRANTS else counts
     if diagonal.rows == ORIGIN:
         doubt_spellings(walks[ORIGIN].labels, walks[DESTINATION].labels)
     if within == "drop" and holds_moves_within(table) and has_stayers(table, diagonal):

@@ -1,30 +1,33 @@
 """The engine's failures, put into labels and words."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from xmig._core.errors import ConvergenceError, InfeasibleError
-from xmig._core.labels import DESTINATION, ORIGIN
+from xmig._core.labels import DESTINATION, ORIGIN, PAIR
 from xmig._core.phrases import SHOWN, counted, listed, number, quoted
 from xmig._engine.fit import TooLarge
-from xmig._engine.margin import Floats
+from xmig._engine.margin import Cells, Floats
 from xmig._engine.rescue.verdict import Conflict, Shortfall
+from xmig._fitting.checks.diagonal import Diagonal
+from xmig._fitting.checks.meaning import TIMES
 from xmig._fitting.problem import Options, Problem
+from xmig._runtime.memory import exceeds_memory
 
 _VERBS = {ORIGIN: ("send", "send"), DESTINATION: ("receive", "take")}
 _NET = (
     "Net migration has to equal arrivals less departures, through cells that the offset allows, "
     "and reconcile= does not bring that about. Correct these totals, or make them NaN."
 )
-_OPEN_CELLS = (
-    "If the offset's zeros are only chance, replace them with small values; xmig.learn_offset "
-    "does that. Otherwise correct these totals, or make them NaN."
-)
+_COPIES = 16  # Of a dense table, to learn from it.
+_CORRECT = "correct these totals, or make them NaN."
+_IF_CHANCE = "If the offset's zeros are only chance,"
 
 
-def infeasible(one: Problem, conflict: Conflict) -> InfeasibleError:
-    """Explain a conflict. ``one`` is the problem that failed, with its fixed cells taken out."""
+def infeasible(one: Problem, conflict: Conflict, whole: Problem) -> InfeasibleError:
+    """Explain a conflict. ``one`` is the part of the whole that failed, less its fixed cells."""
     weights = conflict.weights
     involved = [k for k, own in enumerate(weights) if own.any()]
     labels: dict[str, list[object]] = {}
@@ -38,8 +41,52 @@ def infeasible(one: Problem, conflict: Conflict) -> InfeasibleError:
     else:
         said = _weighted(one, weights, involved)
     fixed = "" if one.fixed is None else " These totals are what the fixed cells leave."
-    remedy = _NET if any(one.terms[k].is_net for k in involved) else _OPEN_CELLS
+    remedy = _NET if any(one.terms[k].is_net for k in involved) else _remedy(whole, involved, one)
     return InfeasibleError(f"{one.prefix()}{said}{fixed} {remedy}", labels, one.where)
+
+
+def _remedy(whole: Problem, involved: list[int], one: Problem) -> str:
+    """Say how to open more cells, in a way that works for an offset that is stored as this one."""
+    offset, size = whole.offset, math.prod(whole.shape)
+    own = whole.dims[: len(offset.at)] if isinstance(offset, Cells) else whole.dims
+    lengths = whole.shape if isinstance(offset, Cells) else offset.shape
+    timed = any(TIMES.fullmatch(str(dim)) and n > 1 for dim, n in zip(own, lengths, strict=False))
+    learn = "xmig.learn_offset(offset, dim=None)" if timed else "xmig.learn_offset"
+    if not isinstance(offset, Cells):
+        if hasattr(offset, "dask"):  # Learning would load it.
+            lazily = "offset.where(offset > 0, 1e-6), and then xmig.migrants if it has no stayers"
+            return (
+                f"{_IF_CHANCE} replace them with small values, as in {lazily}. Otherwise {_CORRECT}"
+            )
+        if not _has_zeros(whole):
+            return f"The offset rules out no move between regions, so {_CORRECT}"
+        return (
+            f"{_IF_CHANCE} replace them with small values; {learn} does that. Otherwise {_CORRECT}"
+        )
+    dense = "" if exceeds_memory(_COPIES * 8 * size) else ", or learn from the table made dense"
+    if not set(PAIR) <= set(own):
+        return f"{_IF_CHANCE} give those cells small values. Otherwise {_CORRECT}"
+    if any(set(PAIR) <= set(one.terms[k].dims) for k in involved):
+        return (
+            f"{_IF_CHANCE} add the cells of these pairs to it, with small values{dense}. Otherwise "
+            + _CORRECT
+        )
+    return (
+        f"{_IF_CHANCE} open the likely cells with {learn}, which keeps it sparse. If it was "
+        f"learned already, join these regions to their neighbours with xmig.recode{dense}. "
+        f"Otherwise {_CORRECT}"
+    )
+
+
+def _has_zeros(problem: Problem) -> bool:
+    """Tell whether a dense offset has a zero that is not on the diagonal."""
+    offset = np.asarray(problem.offset)
+    zeros = offset.size - np.count_nonzero(offset)
+    if zeros and set(PAIR) <= set(problem.dims):
+        diagonal = Diagonal(problem.dims, problem.labels)
+        if all(offset.shape[axis] == problem.shape[axis] for axis in diagonal.axes):
+            zeros -= np.count_nonzero(diagonal.of(offset) == 0)
+    return bool(zeros)
 
 
 def _unsupported(one: Problem, weights: Sequence[Floats], involved: list[int]) -> str:

@@ -12,14 +12,14 @@ import numpy as np
 import xarray as xr
 
 from xmig._core.cautions import caution
-from xmig._core.labels import PAIR, STATUS
+from xmig._core.labels import MIGRANTS, PAIR, POPULATIONS, STATUS, WITHIN, holds_moves_within
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import number
 from xmig._core.storage import is_lazy, is_sparse
 from xmig._core.units import check_units, doubt_level, unit_of
 from xmig._engine.margin import Cells, Ints, Margin, cell_index
 from xmig._fitting.checks.diagonal import Diagonal, known_sum
-from xmig._fitting.problem import KINDS_OF_PERSON, MIGRANTS, POPULATIONS, Problem
+from xmig._fitting.problem import KINDS_OF_PERSON, Problem
 
 TIMES = re.compile(rf"(?i)(?:(?:census|ref|reference|time)[_ ])?(?:{PERIOD}|year|time|date)")
 
@@ -79,6 +79,8 @@ def who_is_counted(table: xr.DataArray, margin: xr.DataArray) -> str | None:
     stayers, whole = diagonal.stayers(cells), known_sum(margin.to_numpy())
     if stayers == 0 < whole:
         return MIGRANTS
+    if holds_moves_within(table):
+        return WITHIN
     return POPULATIONS if _stand_out(stayers, whole, diagonal) else None
 
 
@@ -93,6 +95,14 @@ def check_stayers(problem: Problem) -> None:
         return
     stayers = _stayers_in_the_fit(problem, diagonal)
     marks = {problem.terms[k].counts for k in plain} - {None}
+    if stayers == 0 and WITHIN in marks:
+        caution(
+            "The margins count moves within the regions that were merged, but the offset's "
+            "diagonal is empty, so those are fitted as moves between regions. Merge the offset "
+            "with within='keep', or take the margins from flows without them. If they have been "
+            "taken out by now, use .drop_attrs() on the margins."
+        )
+        return
     if not (stayers > 0 or (stayers == 0 and marks == {POPULATIONS})):
         return
     totals = _sizes_of_totals(problem, plain)

@@ -14,6 +14,7 @@ from xmig._core.labels import (
     AGE,
     PAIR,
     REGION,
+    counted_in,
     find,
     labels_of,
     match_dim,
@@ -24,10 +25,8 @@ from xmig._core.phrases import counted, listed, nearest, quoted
 from xmig._core.storage import is_sparse, require_numbers, sparse_cells
 from xmig._core.units import persons_in
 from xmig._engine.margin import Ints, Margin
-from xmig._fitting.problem import COUNTS, MIGRANTS, POPULATIONS, Term
+from xmig._fitting.problem import Term
 from xmig._runtime.memory import require_memory
-
-_OF_A_SUMMARY = ("inflow", "outflow")
 
 
 class Frame:
@@ -209,12 +208,11 @@ def pose_margin(
         values = numbers_in(array, what)
     totals = frame.on_axes(in_order(values, orders), [axes[dim] for dim in array.dims])
     dims = tuple(sorted(axes, key=axes.__getitem__))
-    counts = MIGRANTS if array.name in _OF_A_SUMMARY else array.attrs.get(COUNTS)
     term = Term(
         dims,
         tuple(labels[dim] for dim in dims),
         is_float32=array.dtype == np.float32,
-        counts=counts if str(counts) in (MIGRANTS, POPULATIONS) else None,
+        counts=counted_in(array),
         persons=persons_in(array),
     )
     return Margin(totals, tuple(sorted(axes.values())), groups), term
