@@ -46,6 +46,14 @@ def test_and_so_are_the_scores(name, model):
     assert_same(*(each.flows.sel(offset="learned") for each in (ours, dense)), rtol=1e-4)
 
 
+def test_a_first_period_with_nobody():
+    flows = FULL["plain"].tables()
+    flows[0] = 0
+    ours, dense = (xmig.backtest(each) for each in (as_sparse(flows), flows))
+    assert (ours.reason == dense.reason).sel(period=2002).all()
+    assert_same(ours.misallocated, dense.misallocated, rtol=1e-4)
+
+
 def test_structural_zeros_stay_out():
     flows = FULL["by age"].tables()
     closed = (flows.origin == "R01") & (flows.age > 30)

@@ -233,6 +233,7 @@ CODES = od(MOVES.values, ["01", "02", "10"], ["01", "02", "10"])
         (MOVES, {"X": "A", "Y": "B"}, {"unmapped": "keep"}, "among its new labels"),
         (MOVES, {"P": "Q"}, {"unmapped": "keep"}, "Its old labels are 'P'"),
         (MOVES, {}, {}, "It is empty"),
+        (MOVES[:1], {"B": "X"}, {"unmapped": "drop"}, "has no origin of the table"),
         (CODES, {1: "X", 2: "X", 10: "Y"}, {}, "It has 1 where the table has '01'"),
         (CODES, {"1": "X", "10": "Y"}, {"unmapped": "drop"}, "It has '1' where the table has '01'"),
         (MOVES, {"X": ["A", "B"]}, {}, "Map each old label to its new one"),

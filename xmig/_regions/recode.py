@@ -115,6 +115,8 @@ def recode(
         if largest is not None:
             whole = _lumped(table, whole, places, largest, other)
         walks = {name: whole.along(own) for name, own in places.items()}
+        for name in (name for name, walk in walks.items() if not len(walk.labels)):
+            raise LabelError(f"The mapping has no {name} of the table. Add some, or keep them.")
         merged = whole.merges and not set(PLACES).isdisjoint(dims)
     if ages is not None:
         if AGE in walks:

@@ -70,8 +70,8 @@ class Listed(Layout):
             return np.asarray(stored.data, float)
         keys = np.ravel_multi_index(tuple(stored.coords[axis] for axis in own), self.like.shape)
         listed = np.ravel_multi_index(tuple(self.at), self.like.shape)
-        places = np.searchsorted(listed[:-1], keys)
-        found = listed[places] == keys
+        places = np.searchsorted(listed, keys)
+        found = np.append(listed, -1)[places] == keys
         cells = np.zeros((*(table.shape[axis] for axis in front), len(listed)))
         cells[(*(stored.coords[axis][found] for axis in front), places[found])] = stored.data[found]
         return cells
