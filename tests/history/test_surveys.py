@@ -56,7 +56,7 @@ def test_one_past_table_needs_a_drift_unless_the_whole_table_is_surveyed():
     tables = xmig.simulate(PAST[-1], survey("O, D"), drift={"OD": 0.1, "O": 0.3}, **options)
     assert_allclose([tables.drift_OD, tables.drift_O, tables.survey_drift_O], [0.01, 0.09, 0.3])
     whole = xmig.simulate(PAST[-1], survey("ODA"), **options)
-    assert whole.drift_OA == pytest.approx(whole.survey_drift_OA**2)
+    assert whole.survey_drift_OA**2 < whole.drift_OA < 0.2**2
 
 
 @pytest.mark.parametrize("stored", [xr.DataArray.copy, as_sparse])

@@ -162,7 +162,7 @@ def simulate(
         spread = _learned(past, laid, choices, met, added)
     else:
         noise = _one_person(estimate, flows) if dispersion is None else dispersion
-        told = surveyed_sources(open_sources(laid, met), estimate.attrs) if survey else []
+        told = surveyed_sources(open_sources(laid, met), survey.variances) if survey else []
         spread = stated_spread(layout, unsettled, noise, drift, told)
 
     def met_again(drawn: xr.DataArray) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -44,12 +43,10 @@ def split_drift(drift: Drift, sources: list[Source], is_survey: bool) -> tuple[D
     return {n: own for n, own in drift.items() if n in names and own is not None} or None, others
 
 
-def surveyed_sources(sources: list[Source], attrs: Mapping[Any, Any]) -> list[Source]:
-    """Return the sources whose drift a fit to a survey reports, with that drift."""
-    drifts = ((source, attrs.get(f"drift_{source.grouping.name}")) for source in sources)
-    return [
-        s._replace(drift=float(np.nanmean(np.square(own)))) for s, own in drifts if own is not None
-    ]
+def surveyed_sources(sources: list[Source], variances: Mapping[str, float]) -> list[Source]:
+    """Return the sources whose drift a survey has measured, with that drift."""
+    measured = (source for source in sources if source.grouping.name in variances)
+    return [source._replace(drift=variances[source.grouping.name]) for source in measured]
 
 
 def stated_spread(

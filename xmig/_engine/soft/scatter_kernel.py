@@ -77,7 +77,7 @@ def weigh_drifts(
     pools: Floats,
     drifts: Floats,
 ) -> None:
-    """Set each row's drift to its geometric mean under the posterior.
+    """Set each row of ``drifts`` to the posterior's geometric mean, and its root mean square.
 
     ``noise`` is each total's sampling variance over its size, and ``free`` the part of a degree of
     freedom that coarser terms have left it. The rows of ``grid`` are log drifts, the variances that
@@ -89,10 +89,11 @@ def weigh_drifts(
         for g in range(len(scores)):
             scores[g] = prior[g]
         _score(pools, spreads, scores)
-        best, mass, moment = -math.inf, 0.0, 0.0
+        best, mass, moment, square = -math.inf, 0.0, 0.0, 0.0
         for g in range(len(scores)):
             best = max(best, scores[g])
         for g in range(len(scores)):
             weight = exp(scores[g] - best)
             mass, moment = mass + weight, moment + weight * logs[g]
-        drifts[b] = exp(moment / mass)
+            square += weight * exp(2 * logs[g])
+        drifts[b, 0], drifts[b, 1] = exp(moment / mass), math.sqrt(square / mass)

@@ -22,7 +22,10 @@ TINY = 1e-200
 
 
 class Reading(NamedTuple):
-    """What one margin says: the drift of each term within it, and a guess at each of its totals."""
+    """What one margin says: the drift of each term within it, and a guess at each of its totals.
+
+    A drift has two columns: the value to fit with, and a larger one that allows for its doubt.
+    """
 
     drifts: dict[int, Floats]
     guesses: Floats
@@ -68,11 +71,11 @@ def read_drifts(
         coarser = [by.spread(taken[s]) for s, by in terms.beneath[term].items() if s in taken]
         free = np.maximum(1 - own * sum(coarser), 0)
         if own.shape[1] == 1 or term in given:  # The overall factor has no prior.
-            drifts[term] = np.full((len(own), 1), given.get(term, np.inf))
+            drifts[term] = np.full((len(own), 2), given.get(term, np.inf))
         else:
             drifts[term] = _likeliest(found, own, own_noise, free)
         if term != k:
-            prior = own_noise / np.maximum(drifts[term] ** 2, 1e-100) + TINY
+            prior = own_noise / np.maximum(drifts[term][:, :1] ** 2, 1e-100) + TINY
             taken[term], factors[term] = free / (own + prior), (found + prior) / (own + prior)
             expected = expected * links[term].spread(factors[term] / before)
     return Reading(drifts, expected)
@@ -94,7 +97,7 @@ def _in_turn(terms: Terms, k: int, names: Sequence[str]) -> list[int]:
 def _likeliest(totals: Floats, expected: Floats, noise: Floats, free: Floats) -> Floats:
     from xmig._engine.soft.scatter_kernel import POOLS, weigh_drifts
 
-    drifts, every = np.empty(len(totals)), np.empty(totals.shape)
+    drifts, every = np.empty((len(totals), 2)), np.empty(totals.shape)
     every[:] = noise
     weigh_drifts(totals, expected, every, free, _GRID.copy(), np.empty((4, POOLS)), drifts)
-    return drifts[:, None]
+    return drifts

@@ -112,7 +112,8 @@ def fit_survey(
 class SurveyFit:
     """The ``estimate`` of :func:`fit_survey`, whose ``errors`` are given by option.
 
-    One that is ``for_draws`` can draw tables too, unless it ``is_exact``.
+    One that is ``for_draws`` can draw tables too, unless it ``is_exact``. ``variances`` are those
+    of each term's real change, with allowance for how little the survey may show of it.
     """
 
     def __init__(
@@ -130,6 +131,7 @@ class SurveyFit:
         options = options_for(None, tol, max_iter, "raise", report=False)._replace(watchful=False)
         check_drift(drift)
         posed, own_errors = _posed(offset, margins, errors, exact)
+        self.variances: dict[str, float] = {}
         self.is_exact = not any(own_errors)
         if self.is_exact:
             self.estimate = labelled_flows(posed, _met(posed.problem, own_errors, options))
@@ -148,7 +150,8 @@ class SurveyFit:
         self._draws = [Draws(model) for model in models if for_draws]
         self.estimate = labelled_flows(posed, self._joined([model.estimate for model in models]))
         for name in dict.fromkeys(name for model in models for name in model.drifts):
-            drifts = np.concatenate([model.drifts.get(name, [np.nan]) for model in models])
+            drifts, wide = np.vstack([model.drifts.get(name, [np.nan] * 2) for model in models]).T
+            self.variances[name] = float(np.nanmean(wide**2))
             self.estimate.attrs[f"drift_{name}"] = drifts if len(drifts) > 1 else float(drifts[0])
 
     def draw(self, shocked: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:

@@ -52,7 +52,7 @@ class Model:
         self.margins, drifts = self._learn(margins, given)
         totals = agreed(table.terms, self.margins, self.expected)
         self.drifts = {
-            name: own[:, 0]
+            name: own
             for name, own, noise in zip(self._names, drifts, totals.noises, strict=True)
             if own[0, 0] < np.inf and noise.any()
         }
@@ -115,14 +115,14 @@ class Model:
                 noise = np.where(unknown, _GUESS * (guesses + expected) / 2, noise)
             filled.values.append(totals)
             filled.noises.append(noise)
-        free = np.full_like(self.size, np.inf)
+        free = np.full((len(self.size), 2), np.inf)
         return filled, [sum(own[1:], own[0]) / len(own) if own else free for own in read]
 
     def _ridges_of(self, totals: Totals, drifts: list[Floats]) -> Floats:
         ridges = np.empty_like(self.totals)
         parts = self.table.terms.split(ridges)
         for part, noise, drift in zip(parts, totals.noises, drifts, strict=True):
-            part[:] = noise / (drift * drift + TINY)
+            part[:] = noise / (drift[:, :1] ** 2 + TINY)
         ridges[ridges > _STIFFEST] = HELD
         for k, (unknown, expected) in enumerate(zip(self._unknown, self.expected, strict=True)):
             if unknown.shape[1] > 1:
