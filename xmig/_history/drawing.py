@@ -8,16 +8,16 @@ import xarray as xr
 
 from xmig._core.arrays import Floats, Mask
 from xmig._core.errors import LabelError
+from xmig._core.intervals import DRAW
 from xmig._core.phrases import quoted
 from xmig._core.storage import is_sparse
 from xmig._fitting import margins as margins_of
+from xmig._history.blocks import cellwise
 from xmig._history.layout import Layout
 from xmig._history.past_misses import Spread
-from xmig._history.spread import shocked
+from xmig._history.spread import Shocks
 from xmig._runtime.memory import require_memory
 from xmig._runtime.progress import steps
-
-DRAW = "draw"
 
 _BATCH = 2**22  # Cells drawn at a time.
 
@@ -44,11 +44,18 @@ def drawn_about(
     cells = layout.read(estimate)
     tables, step = np.empty((draws, *cells.shape)), max(1, _BATCH // cells.size)
     least = cells * np.where(_needed(layout, estimate, totals, spread), 0.02, 1e-3 * tol)
+    shocks = Shocks(
+        cells.reshape(-1, *layout.shape), spread.sources, least.reshape(-1, *layout.shape)
+    )
     for at in steps(range(0, draws, step), "Drawing tables"):
         part = tables[at : at + step]
-        drawn = np.maximum(_shocked(cells, layout.shape, len(part), spread, rng), least)
-        met = fitted(labelled(drawn))
-        part[:] = np.where(met < cells * tol / 4, 0.0, met)  # Mere traces.
+        new = fitted(
+            labelled(shocks.draw(_scales(spread, len(part), rng), rng).reshape(part.shape))
+        )
+        # What is left of a cell that was drawn as zero is a mere trace.
+        cellwise(
+            lambda own, usual: np.where(own < usual * (tol / 4), 0.0, own), new, cells, out=part
+        )
     return labelled(tables)
 
 
@@ -65,16 +72,11 @@ def check_room(estimate: xr.DataArray, cells: Floats, draws: int) -> None:
     require_memory({DRAW: draws, **sizes}, "the draws", remedy)
 
 
-def _shocked(
-    estimate: Floats, shape: tuple[int, ...], count: int, spread: Spread, rng: np.random.Generator
-) -> Floats:
-    """Return random tables that do not yet meet the margins."""
-    copies = np.broadcast_to(estimate, (count, *estimate.shape)).reshape(-1, *shape)
-    scales = np.ones(count)
-    if 0 < spread.errors < np.inf:  # A variance that is itself estimated, as in Student's t.
-        scales = max(spread.errors, 3) / rng.chisquare(max(spread.errors, 3), count)
-    tables = shocked(copies, spread.sources, scales.repeat(len(copies) // count), rng)
-    return tables.reshape(count, *estimate.shape)
+def _scales(spread: Spread, count: int, rng: np.random.Generator) -> Floats:
+    """Return a factor on the variances for each draw, if they are estimated, as in Student's t."""
+    if not 0 < spread.errors < np.inf:
+        return np.ones(count)
+    return max(spread.errors, 3) / rng.chisquare(max(spread.errors, 3), count)
 
 
 def _needed(

@@ -8,8 +8,9 @@ import numpy as np
 
 from xmig._core.arrays import Floats, Mask
 from xmig._core.scales import scale_of
+from xmig._history.blocks import cellwise, ratio
 from xmig._history.layout import BOTH_WAYS, Grouping, Layout
-from xmig._history.levels import at_levels_of, informative, ratio
+from xmig._history.levels import at_levels_of, informative
 from xmig._history.noise import counting_unit
 from xmig._history.pooling import Setting, choose, corrections, series_of
 
@@ -30,28 +31,33 @@ def learn_pattern(
     ``start`` is the pattern to shrink toward. Its zeros are left out, and stay zero.
     """
     known = ~np.isnan(tables) & (start > 0)
-    counts = np.where(known, tables, 0.0)
-    if not (filled := counts.reshape(len(counts), -1).any(axis=1)).all():
-        known, counts = known[filled], counts[filled]
-    scale = float(scale_of(counts))
-    counts /= scale
-    unit = counting_unit(counts[known])
+    counts = cellwise(np.where, known, tables, 0.0)
+    largest = counts.reshape(len(counts), -1).max(axis=1)
+    if not largest.all():
+        known, counts = known[largest > 0], counts[largest > 0]
+    if (scale := float(scale_of(largest))) != 1:
+        counts /= scale
+    unit = counting_unit(counts, known)
     model, sizes, expected = _levels(layout, counts, known, start, unit)
-    model, settings = np.repeat(model, len(counts), axis=0), {}
-    fitted = _Parameters(layout, expected.any(axis=0, keepdims=True))
+    model, settings = model if len(counts) == 1 else np.repeat(model, len(counts), axis=0), {}
+    fitted = _Parameters(layout, expected if len(counts) == 1 else expected.sum(0, keepdims=True))
     del start  # Each of these arrays is as large as the table.
     for grouping in groupings:
         sums = [grouping.total(each) for each in (counts, expected, model)]
         series = series_of(sums[0], sums[1], sums[2], grouping.total(sizes)[0])
+        free = fitted.add(grouping, sums[1])
         del sums
         asked = given(grouping.name)
         asked = asked._replace(shrinkage=asked.shrinkage and asked.shrinkage / scale)
-        pooling, shrinkage = choose(series, asked, unit, fitted.add(grouping))
-        model *= grouping.spread(corrections(series, pooling, shrinkage))
+        pooling, shrinkage = choose(series, asked, unit, free)
+        cellwise(
+            np.multiply, model, grouping.spread(corrections(series, pooling, shrinkage)), out=model
+        )
         settings[grouping.name] = pooling, shrinkage * scale
         del series
     del sizes, expected
-    return _at_last_levels(layout, model[-1], counts[-1:], known[-1:], unit) * scale, settings
+    pattern = _at_last_levels(layout, model[-1], counts[-1:], known[-1:], unit)
+    return pattern if scale == 1 else pattern * scale, settings
 
 
 def _levels(
@@ -66,15 +72,19 @@ def _levels(
     # A cell known only in busy periods looks large, until their levels are allowed for.
     for rounds_left in reversed(range(1 if (known == known[0]).all() else _ROUNDS)):
         simplest = at_levels_of(layout, start, total, seen, unit)
-        sizes = np.where(seen > 0, ratio(total, seen) + _FLOOR * simplest, simplest)
+        sizes = cellwise(_mean, total, seen, simplest)
         expected = (
             sizes if len(counts) == 1 else at_levels_of(layout, sizes[0], counts, telling, unit)
         )
-        expected = expected * telling
+        expected = cellwise(np.multiply, expected, telling)
         if rounds_left:
             exposure = ratio(expected.sum(axis=0, keepdims=True), sizes)
             seen = np.where(exposure > 0, exposure, seen)
     return simplest, sizes, expected
+
+
+def _mean(total: Floats, seen: Any, simplest: Floats) -> Floats:
+    return np.where(seen > 0, ratio(total, seen) + _FLOOR * simplest, simplest)
 
 
 def _at_last_levels(
@@ -92,13 +102,12 @@ class _Parameters:
     """A rough count of what the model so far has taken from the data."""
 
     def __init__(self, layout: Layout, observed: Any) -> None:
-        self.observed = observed
         self.levels = [int(np.count_nonzero(way.total(observed))) - 1 for way in layout.one_way]
         self.terms: list[tuple[tuple[int, ...], int]] = []
 
-    def add(self, grouping: Grouping) -> float:
+    def add(self, grouping: Grouping, expected: Floats) -> float:
         """Count a grouping in, and return the share of its groups that were still free."""
-        count = int(np.count_nonzero(grouping.total(self.observed)))
+        count = int(np.count_nonzero((expected > 0).any(axis=0)))
         levels = [n for n, size in zip(self.levels, grouping.shape, strict=True) if size > 1]
         taken = 1 + (max(levels, default=0) if grouping.name == BOTH_WAYS else sum(levels))
         for shape, parameters in self.terms:

@@ -11,6 +11,7 @@ from xmig._core.arrays import Floats
 from xmig._core.cautions import caution
 from xmig._core.covariates import Covariates
 from xmig._core.errors import XmigError
+from xmig._core.intervals import DRAW
 from xmig._core.periods import PERIOD
 from xmig._core.phrases import counted, quoted
 from xmig._core.storage import fresh
@@ -26,7 +27,7 @@ from xmig._fitting import (
     fit_offset,
     refit,
 )
-from xmig._history.drawing import DRAW, check_room, drawn_about
+from xmig._history.drawing import check_room, drawn_about
 from xmig._history.laying import Laid, lay_out
 from xmig._history.offset import Amount, Choices, learn
 from xmig._history.past import Past, as_past
