@@ -66,7 +66,8 @@ def test_a_given_drift_is_the_standard_deviation_of_a_flow():
     margins = xmig.margins(table, "O, D, A")
     tables = xmig.simulate(table, margins, draws=20, seed=0, drift=0.1) / table
     assert tables.std() == pytest.approx(0.1, rel=0.05)
-    assert tables.mean("age").std() == pytest.approx(0.1 * (2 / 5 + 3 / 50) ** 0.5, rel=0.05)
+    # Of five terms, a mean over age keeps pair and OD, and a tenth of ODA.
+    assert tables.mean("age").std() == pytest.approx(0.1 * (0.95 * 2.1 / 5) ** 0.5, rel=0.05)
     tables = xmig.simulate(table, margins, draws=20, seed=0, drift={"OD": 0.1})
     assert (tables / table).mean("age").std() == pytest.approx(0.1, rel=0.05)
     assert tables.attrs["drift_OD"] == pytest.approx(0.01)
