@@ -61,8 +61,9 @@ def test_an_arrow_points_at_its_destination_and_opposite_flows_lie_apart():
 
 
 def test_regions_are_shaded_by_net_migration():
-    regions = xmig.plot.map(TABLE, in_a_row(code="ABC")).artists["regions"]
-    assert [shade(regions[each]) for each in "ABC"] == [SHADES[0], SHADES[-1], EVEN]
+    plot = xmig.plot.map(TABLE, in_a_row(code="ABC"))
+    assert texts(plot, "key")[-7:] == ["−100", "−50", "−20", "0", "+20", "+50", "+100"]
+    assert [shade(plot.artists["regions"][each]) for each in "ABC"] == [SHADES[1], SHADES[6], EVEN]
 
 
 def test_a_population_shades_by_rate():

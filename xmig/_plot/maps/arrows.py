@@ -57,7 +57,10 @@ def clearest(outlines: list[Floats], inked: Floats, places: Floats, radius: floa
         return int((cdist(outline, points) < reach).any(axis=1).sum())
 
     costs = [
-        6 * near(outline, places, radius + 6) + near(outline, inked, 5) + 2.5 * rank
+        3 * near(outline, places, radius + 6)
+        + 3 * near(outline, places, radius + 22)
+        + near(outline, inked, 5)
+        + 2.5 * rank
         for rank, outline in enumerate(outlines)
     ]
     return outlines[int(np.argmin(costs))]

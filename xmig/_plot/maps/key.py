@@ -33,13 +33,13 @@ class Key:
 
     def arrows(self, heading: str, largest: float, widest: float, kinds: Mapping[str, str]) -> None:
         """Show the widths of three round numbers, and what any colours mean."""
-        self._text(0, 14, heading, ha="left", size=SMALL)
+        self._text(0, 11, heading, ha="left", size=SMALL)
         step = min(self.width / (5.4 if kinds else 3), 62)
         value = round_below(largest)
         for at, each in enumerate([value, round_below(value / 2), round_below(value / 5)]):
             ends = np.array([[at * step, 29], [(at + 0.82) * step, 29]])
             self._shape(arrow(ends[0], ends[1], widest * each / largest, bend=0), FLOW)
-            self._text((at + 0.41) * step, 44, amount(each))
+            self._text((at + 0.41) * step, 46, amount(each))
         for at, (kind, colour) in enumerate(kinds.items()):
             ends = np.array([[3.1 * step, 28 + 13 * at], [3.1 * step + 16, 28 + 13 * at]])
             self._shape(arrow(ends[0], ends[1], 2.5, bend=0), colour)
@@ -49,7 +49,7 @@ class Key:
 
     def shades(self, heading: str, breaks: Floats, *, has_unknown: bool) -> None:
         """Show the classes of net migration."""
-        self._text(0, 14, heading, ha="left", size=SMALL)
+        self._text(0, 11, heading, ha="left", size=SMALL)
         edges = np.linspace(0, self.width - 44 * has_unknown, len(SHADES) + 1)
         for (left, right), colour in zip(pairwise(edges), SHADES, strict=True):
             self._swatch(left, right, colour)
@@ -57,10 +57,10 @@ class Key:
         if width_of(texts[0], SMALLEST + 1) > edges[1] - 3:
             texts = ["+" * bool(each > 0) + _short(each) for each in breaks]
         for x, text in zip(edges[1:-1], texts, strict=True):
-            self._text(x, 44, text)
+            self._text(x, 46, text)
         if has_unknown:
             self._swatch(self.width - 30, self.width - 8, UNKNOWN)
-            self._text(self.width - 19, 44, "Unknown")
+            self._text(self.width - 19, 46, "Unknown")
 
     def _swatch(self, left: float, right: float, colour: str) -> None:
         corners = np.array([[left, 24], [right, 24], [right, 35], [left, 35]])

@@ -142,7 +142,7 @@ def map(
     )
 
 
-def _scales(widest: Any, breaks: Any) -> tuple[float | None, Any]:
+def _scales(widest: Any, breaks: Any) -> tuple[Any, Any]:
     """Check the scales that were asked for, and mirror the breaks about zero."""
     if widest is not None and not (isinstance(widest, Real) and 0 < float(widest) < np.inf):
         raise XmigError(f"Cannot use widest={widest!r}. Give a number of migrants above zero.")

@@ -108,7 +108,11 @@ function clearest(outlines, inked, places, radius) {
       points.some((point) => (point[0] - x) ** 2 + (point[1] - y) ** 2 < reach ** 2),
     ).length;
   const costs = outlines.map(
-    (outline, rank) => 6 * near(outline, places, radius + 8) + near(outline, inked, 7) + 2 * rank,
+    (outline, rank) =>
+      3 * near(outline, places, radius + 8) +
+      3 * near(outline, places, radius + 28) +
+      near(outline, inked, 7) +
+      2 * rank,
   );
   return outlines[costs.indexOf(Math.min(...costs))];
 }
