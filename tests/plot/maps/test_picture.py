@@ -173,6 +173,7 @@ def test_a_hole_is_left_open_whichever_way_it_runs():
         collection([feature([square(9, 52)], code="B"), ring]),
         n=0,
         names=False,
+        breaks=(1, 2, 3),
     )
     plot.figure.canvas.draw()
     pixels, box = (
