@@ -25,6 +25,7 @@ class Plots(Methods):
         self,
         kind: Kind = "auto",
         *,
+        regions: int | Sequence[Hashable] | None = None,
         scale: Scale = "auto",
         limits: tuple[float, float] | None = None,
         values: bool | None = None,
@@ -32,8 +33,26 @@ class Plots(Methods):
         ax: Axes | None = None,
     ) -> Plot:
         return plot.matrix(
-            self._table, kind, scale=scale, limits=limits, values=values, title=title, ax=ax
+            self._table,
+            kind,
+            regions=regions,
+            scale=scale,
+            limits=limits,
+            values=values,
+            title=title,
+            ax=ax,
         )
+
+    @documented_as(plot.top_flows)
+    def top_flows(
+        self,
+        region: Hashable | None = None,
+        *,
+        n: int = 10,
+        title: str | None = None,
+        ax: Panels | None = None,
+    ) -> Plot:
+        return plot.top_flows(self._table, region, n=n, title=title, ax=ax)
 
     @documented_as(plot.chord)
     def chord(

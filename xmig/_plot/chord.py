@@ -11,7 +11,6 @@ import xarray as xr
 
 from xmig._core.arrays import Floats
 from xmig._core.cautions import caution
-from xmig._core.checked import known_label
 from xmig._core.errors import XmigError
 from xmig._core.labels import ORIGIN, PAIR, diagonal, find, regions_of
 from xmig._core.phrases import counted
@@ -19,18 +18,16 @@ from xmig._describe import migrants
 from xmig._plot import storage, tables
 from xmig._plot.canvas import Canvas, Plot
 from xmig._plot.lettering import amount, quantity, spelt, wrapped
+from xmig._plot.names import Names
+from xmig._plot.palette import distinct_colours
 from xmig._plot.rim import RADIUS, letter_rim
 from xmig._runtime.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# Paul Tol's muted colours, which are made for colour-blind readers, with unlike ones adjacent.
-_COLOURS = (
-    *("#332288", "#88CCEE", "#117733", "#DDCC77", "#882255"),
-    *("#44AA99", "#CC6677", "#999933", "#AA4499"),
-)
 _LUMPED = "#B4B4B4"
+_MOST_READABLE = 60  # Regions.
 _INNER = 95.5  # The rim's inner edge.
 
 
@@ -71,7 +68,8 @@ def chord(
         be selected or summed first. Regions run clockwise from the top, in the table's order.
     regions
         The regions to keep, or how many of those with most migrants. The rest are lumped into one,
-        without the moves among them. By default every region with migrants has an arc.
+        without the moves among them. By default every region with migrants has an arc, and there
+        is a warning if that is more than 60.
     max_flows
         The most arrows to draw, largest first. The arcs count all flows, drawn or not.
     title
@@ -97,6 +95,9 @@ def chord(
         pycirclize = require("pycirclize", "plot", "A chord diagram")
     max_flows = tables.require_count(max_flows, "max_flows")
     system, notes = _system(flows, regions)
+    if regions is None and len(system.regions) > _MOST_READABLE:
+        remedy = "To keep the largest and lump the rest, give regions=12."
+        notes.append(tables.too_many(len(system.regions), "A chord diagram", remedy))
     drawn = tables.largest(np.where(system.moves > 0, system.moves, np.nan), max_flows)
     pairs = [divmod(at, len(system.regions)) for at in reversed(drawn)]
     circos = _circle(pycirclize, system, pairs)
@@ -113,7 +114,8 @@ def chord(
     caption = canvas.caption(title, notes)
     canvas.settle()
     names = system.regions
-    texts = letter_rim(polar, circos.sectors, [*map(spelt, names)], system.turnover.sum())
+    words = [spelt(name) for name in map(Names(flows), names)]
+    texts = letter_rim(polar, circos.sectors, words, system.turnover.sum())
     if len(texts) < len(names):
         said = f"{len(texts):,} of {len(names):,} regions are named."
         caption.set_text(wrapped(f"{caption.get_text()} {said}", canvas.caption_columns()))
@@ -134,7 +136,7 @@ def _system(flows: xr.DataArray, regions: Any) -> tuple[_System, list[str]]:
             "length means little. Multiply by the population, or use plot.matrix."
         )
     if (table.where(diagonal(table), 0) > 0).any():
-        notes.append("Stayers are left out.")
+        notes.append(f"{tables.diagonal_words(flows)} are left out.")
     if unknown := storage.count_unknown(migrants(flows)):
         notes.append(f"Leaves out {counted(unknown, 'unknown cell')}.")
     every, places = regions_of(*(table.get_index(dim).to_flat_index() for dim in PAIR))
@@ -144,7 +146,7 @@ def _system(flows: xr.DataArray, regions: Any) -> tuple[_System, list[str]]:
     np.fill_diagonal(moves, 0)
     system = _System(list(every), moves)
     if regions is not None:
-        system, note = _lump(system, _kept(system, every, regions))
+        system, note = _lump(system, _kept(system, every, regions, Names(flows)))
         notes.append(note)
     if not system.moves.any():
         raise XmigError(
@@ -154,13 +156,10 @@ def _system(flows: xr.DataArray, regions: Any) -> tuple[_System, list[str]]:
     return system.only(np.flatnonzero(system.turnover > 0)), notes
 
 
-def _kept(system: _System, every: pd.Index, regions: Any) -> list[int]:
+def _kept(system: _System, every: pd.Index, regions: Any, names: Names) -> list[int]:
     if tables.is_count(regions):
         return sorted(tables.largest(system.turnover, tables.require_count(regions, "regions")))
-    places = xr.DataArray(np.arange(len(every)), {"region": every.rename("region")})
-    named = [
-        known_label(places, "region", r, "regions=") for r in tables.as_list(regions, "regions")
-    ]
+    named = tables.named_regions(regions, every, names)
     return [int(at) for at in find(every, pd.Index(named, tupleize_cols=False), "region")]
 
 
@@ -184,9 +183,7 @@ def _circle(pycirclize: Any, system: _System, pairs: list[tuple[int, int]]) -> A
     count = len(system.regions)
     shares = system.moves / system.turnover.sum()
     lengths = shares.sum(axis=0) + shares.sum(axis=1)
-    colours = [_COLOURS[at % len(_COLOURS)] for at in range(count)]
-    if system.lumped or (count > 1 and colours[-1] == colours[0]):
-        colours[-1] = _LUMPED if system.lumped else _COLOURS[3]
+    colours = distinct_colours(count - system.lumped) + [_LUMPED] * system.lumped
     sectors = {str(at): float(length) for at, length in enumerate(lengths)}
     circos = pycirclize.Circos(sectors, space=min(3.0, 45 / count))
     for at, sector in enumerate(circos.sectors):

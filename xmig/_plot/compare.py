@@ -21,6 +21,7 @@ from xmig._plot.canvas import COLOURS, GREY, Canvas, Plot, points, round_ticks
 from xmig._plot.dollars import literal
 from xmig._plot.intervals import Estimate, Uncertain, described, uncertain
 from xmig._plot.lettering import LEADING, SMALL, SMALLEST, Place, amount
+from xmig._plot.names import Names
 from xmig._plot.shading import SCALES, Scale, is_logarithmic
 from xmig._runtime.extras import require
 
@@ -96,11 +97,12 @@ def compare(
     observed = first.example
     both, notes = _tables(first, second)
     table, estimate = (each.middle(each.table) for each in both)
-    at, notes_on_cells = _compared(table, estimate)
+    at, notes_on_cells = _compared(table, estimate, tables.diagonal_words(observed))
     x, y = table.to_numpy().flat[at], estimate.to_numpy().flat[at]
     ends = [[end.to_numpy().flat[at] for end in each.ends(each.table)] for each in both]
     ranked = tables.largest(np.where(x != y, np.abs(x - y), np.nan), worst)
-    places = [_place(table, at[k]) for k in ranked]
+    names = Names(observed, second.example)
+    places = [names.at(_place(table, at[k])) for k in ranked]
     sums = [
         f"{amount(x[k], 2)} {labels[0].lower()}, {amount(y[k], 2)} {labels[1].lower()}"
         for k in ranked
@@ -175,12 +177,12 @@ def _tables(first: Uncertain, second: Uncertain) -> tuple[list[Uncertain], list[
     return [first._replace(table=table), second._replace(table=estimate)], notes
 
 
-def _compared(table: xr.DataArray, estimate: xr.DataArray) -> tuple[Any, list[str]]:
+def _compared(table: xr.DataArray, estimate: xr.DataArray, within: str) -> tuple[Any, list[str]]:
     """Return the flat positions of the cells to draw, and say which are left out."""
     x, y = table.to_numpy(), estimate.to_numpy()
     own = spread_over(table, tables.stayers(table)).to_numpy()
     unknown, filled = np.isnan(x) | np.isnan(y), (x > 0) | (y > 0)
-    notes = ["Stayers are left out."] if (own & filled).any() else []
+    notes = [f"{within} are left out."] if (own & filled).any() else []
     if count := int((unknown & ~own).sum()):
         notes.append(f"Leaves out {counted(count, 'unknown cell')}.")
     at = np.flatnonzero(filled & ~own & ~unknown)

@@ -90,13 +90,13 @@ def _unknown_style(hatched: bool) -> dict[str, Any]:
     return {"facecolor": "black"}
 
 
-def add_key(ax: Axes, cells: Cells) -> Legend | None:
+def add_key(ax: Axes, cells: Cells, within: str) -> Legend | None:
     """Name those of the diagonal, zeros and unknown cells that the table has."""
     from matplotlib.patches import Patch
 
-    stayers = (cells.values[cells.diagonal] > 0).any()
+    filled = (cells.values[cells.diagonal] > 0).any()
     kinds: list[tuple[Mask, str, dict[str, Any]]] = [
-        (cells.diagonal, "Stayers" if stayers else "Same region", {"facecolor": _DIAGONAL}),
+        (cells.diagonal, within if filled else "Same region", {"facecolor": _DIAGONAL}),
         (cells.zero, "Zero", {"facecolor": "white", "edgecolor": GREY, "linewidth": 0.6}),
         (cells.unknown, "Unknown", _unknown_style(max(cells.values.shape) <= _HATCHED)),
     ]

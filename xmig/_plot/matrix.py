@@ -3,21 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from xmig._core.errors import XmigError
-from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal, diagonal_positions, require_dims
+from xmig._core.errors import LabelError, XmigError
+from xmig._core.labels import (
+    DESTINATION,
+    ORIGIN,
+    PAIR,
+    diagonal,
+    diagonal_positions,
+    find,
+    require_dims,
+)
 from xmig._core.phrases import counted
+from xmig._describe import migrants
 from xmig._estimate import interaction_ratios
-from xmig._plot import grid, lettering, shading
+from xmig._plot import grid, lettering, shading, storage, tables
 from xmig._plot.canvas import GREY, Canvas, Plot, points
 from xmig._plot.grid import Cells
 from xmig._plot.lettering import LEADING, SMALL, SMALLEST, TEXT, amount, width_of, wrapped
+from xmig._plot.names import Names
 from xmig._plot.shading import Scale, Shading
-from xmig._plot.storage import loaded
 from xmig._plot.tables import reduced, require_choice
 from xmig._runtime.extras import require
 
@@ -30,12 +41,23 @@ Kind = Literal["auto", "flows", "interaction", "ratios", "differences"]
 
 _KINDS = ("auto", "flows", "interaction", "ratios", "differences")
 _MOST_PRINTED = 10_000
+_MOST_READABLE = 100  # Regions along one side.
+# Two ratios of observed to expected flows, which expect different things.
+_INTERACTION = (
+    "Interaction ratios: the expected flows keep each region's known outflow and inflow, and put "
+    "nobody on the diagonal."
+)
+_COMPONENT = (
+    "The OD component. In total coding it is a flow over total × origin's share × destination's "
+    "share, which expects people on the diagonal too."
+)
 
 
 def matrix(
     flows: xr.DataArray,
     kind: Kind = "auto",
     *,
+    regions: int | Sequence[Hashable] | None = None,
     scale: Scale = "auto",
     limits: tuple[float, float] | None = None,
     values: bool | None = None,
@@ -53,10 +75,15 @@ def matrix(
         A table by origin and destination. Age, sex and status are summed, and a sum is unknown if
         any of its cells is. Other dimensions must be selected or summed first.
     kind
-        ``"flows"`` shows the cells. ``"interaction"`` shows their :func:`xmig.interaction_ratios`,
-        observed over expected, on a logarithmic scale centred on 1. ``"ratios"`` uses that scale
-        for a table that holds ratios already, and ``"differences"`` a linear one centred on 0. By
-        default, a table named ``ratio`` or ``OD`` holds ratios, and any other holds flows.
+        ``"flows"`` shows the cells. ``"interaction"`` shows their :func:`xmig.interaction_ratios`
+        on a logarithmic scale centred on 1: each flow over the one expected from the regions'
+        outflows and inflows, with nobody on the diagonal. That is not ``OD`` of
+        :func:`xmig.components`, which expects people on the diagonal too. ``"ratios"`` uses the
+        same scale for a table that holds ratios already, and ``"differences"`` a linear one centred
+        on 0. By default, a table named ``ratio`` or ``OD`` holds ratios, and any other holds flows.
+    regions
+        The regions to show, or how many of those with most migrants. Interaction ratios are still
+        those of the whole table. By default all are shown, with a warning if they are over 100.
     scale
         For flows: ``"linear"`` or ``"log"``. By default, log if they differ more than thirtyfold.
     limits
@@ -91,16 +118,20 @@ def matrix(
     require("matplotlib", "plot", "Plotting")
     kind = _kind_of(flows, kind, scale)
     limits = shading.checked_limits(limits, kind in ("interaction", "ratios") or scale == "log")
-    table, notes = _table(flows, kind)
+    table, notes = _table(flows, kind, regions)
     cells = _cells(table, kind, values)
     shade, words = _shading(cells, flows, kind, scale, limits)
-    names = [[lettering.spelt(label) for label in table.get_index(dim)] for dim in PAIR]
+    name = Names(flows)
+    names = [[lettering.spelt(name(label)) for label in table.get_index(dim)] for dim in PAIR]
 
     canvas = Canvas(ax, inches=_inches(*names))
     (ax,) = canvas.axes
     blanks, image = grid.paint(ax, cells, shade)
     colorbar = _colorbar(ax, image, shade, cells, words)
-    key = grid.add_key(ax, cells)
+    key = grid.add_key(ax, cells, tables.diagonal_words(flows))
+    if regions is None and max(table.shape) > _MOST_READABLE:
+        some = "name some in regions=" if kind == "ratios" else "give regions=20 for the largest"
+        notes.append(tables.too_many(max(table.shape), "A matrix", f"To show fewer, {some}."))
     notes.append(_name_regions(canvas, *names))
     if (block := grid.block_size(cells)) > 1:
         notes.append(f"Each dot is the most extreme of {block} × {block} cells.")
@@ -115,6 +146,12 @@ def matrix(
 
 
 def _kind_of(flows: xr.DataArray, kind: Kind, scale: Scale) -> Kind:
+    require_dims(flows, [])
+    if sum(dim in flows.dims for dim in PAIR) == 1 and set(PAIR) <= set(flows.coords):
+        raise LabelError(
+            "A matrix needs both an origin and a destination dimension, and one region is "
+            "selected. For its flows, use xmig.plot.top_flows."
+        )
     require_dims(flows, PAIR)
     require_choice(kind, "kind", _KINDS)
     require_choice(scale, "scale", shading.SCALES)
@@ -126,27 +163,61 @@ def _kind_of(flows: xr.DataArray, kind: Kind, scale: Scale) -> Kind:
     return kind
 
 
-def _table(flows: xr.DataArray, kind: Kind) -> tuple[xr.DataArray, list[str]]:
+def _table(flows: xr.DataArray, kind: Kind, regions: Any) -> tuple[xr.DataArray, list[str]]:
     """Return the cells to draw, with the destinations that are origins in the origins' order."""
     try:
         table, notes = reduced(flows, PAIR, additive=kind != "ratios", signed=kind == "differences")
-        table = loaded(table)
+        chosen, of_regions = _chosen(table, kind, regions, Names(flows))
+        whole = kind == "interaction" or not chosen
+        table = storage.loaded(table) if whole else storage.loaded_at(table, chosen)
     except XmigError as error:
         if "negative" in str(error):
             error.args = (f"{error} To draw gains and losses, use kind='differences'.",)
         raise
-    if table.size < flows.size and (
+    if flows.size > flows.sizes[ORIGIN] * flows.sizes[DESTINATION] and (
         unknown := int(table.where(~diagonal(table), 0).isnull().sum())
     ):
         notes.append(f"A sum with an unknown part is unknown: {counted(unknown, 'flow')} here.")
+    if kind == "interaction":
+        notes.append(_INTERACTION)
+        table = storage.loaded_at(interaction_ratios(table), chosen)
+    elif kind == "ratios" and flows.name == "OD":
+        notes.append(_COMPONENT)
     order = np.arange(table.sizes[DESTINATION])
     _, columns = diagonal_positions(table)
     order[np.sort(columns)] = columns
-    table = table.isel({DESTINATION: order})
-    if kind == "interaction":
-        notes.append("Expected flows follow from each region's known inflow and outflow alone.")
-        table = interaction_ratios(table)
-    return table, notes
+    return table.isel({DESTINATION: order}), [*notes, of_regions]
+
+
+def _chosen(
+    table: xr.DataArray, kind: Kind, regions: Any, names: Names
+) -> tuple[dict[Hashable, Sequence[Any]], str]:
+    """Return the origins and the destinations that ``regions`` asks for, and what to say."""
+    if regions is None:
+        return {}, ""
+    every = tables.regions_in(table)
+    if not tables.is_count(regions):
+        kept = tables.named_regions(regions, every, names)
+    elif kind == "ratios":
+        raise XmigError("Ratios do not tell which regions are the largest. Name some in regions=.")
+    else:
+        moves, sizes = (
+            migrants(abs(table) if kind == "differences" else table),
+            np.zeros(len(every)),
+        )
+        for dim in PAIR:
+            sums = storage.loaded(storage.margin(moves, [dim], skipna=True))
+            sizes[find(every, table.get_index(dim).to_flat_index(), dim)] += sums.to_numpy()
+        kept = list(every[sorted(tables.largest(sizes, tables.require_count(regions, "regions")))])
+    chosen: dict[Hashable, Sequence[Any]] = {}
+    for dim in PAIR:
+        at = find(table.get_index(dim), pd.Index(kept, tupleize_cols=False), dim)
+        if (at < 0).all():
+            raise LabelError(f"No {dim} is among the regions to show. Choose more regions.")
+        chosen[dim] = list(table.get_index(dim)[at[at >= 0]])
+    which = "the largest " if tables.is_count(regions) else ""
+    said = f"Shows {which}{len(kept):,} of {len(every):,} regions."
+    return chosen, said if len(kept) < len(every) else ""
 
 
 def _cells(table: xr.DataArray, kind: Kind, printed: bool | None) -> Cells:
@@ -169,7 +240,8 @@ def _shading(
         return shading.flow_shading(shown, scale, limits), lettering.quantity(flows)
     if kind == "differences":
         return shading.difference_shading(shown, limits), lettering.quantity(flows, "Difference")
-    words = "Observed ÷ expected" if kind == "interaction" else "Ratio"
+    words = "OD component" if flows.name == "OD" else "Ratio"
+    words = "Interaction ratio (observed ÷ expected)" if kind == "interaction" else words
     return shading.ratio_shading(shown, limits), words
 
 

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xmig._core.arrays import Floats
 from xmig._core.errors import LabelError, XmigError
+from xmig._core.intervals import DRAW
 from xmig._core.labels import AGE, PAIR, REGION, require_dims
 from xmig._core.storage import fresh
 from xmig._core.units import is_marked_relative, is_per_head
@@ -18,7 +19,8 @@ from xmig._plot import regional, storage, tables
 from xmig._plot.ages import age_axis, require_line_dim, split
 from xmig._plot.canvas import COLOURS, INK, Canvas, Panels, Plot, line_styles
 from xmig._plot.lettering import quantity
-from xmig._plot.regional import DRAW, Band
+from xmig._plot.names import Names
+from xmig._plot.regional import Band
 from xmig._runtime.extras import require
 
 if TYPE_CHECKING:
@@ -76,7 +78,7 @@ def net_migration(
     require_dims(flows, [AGE])
     axis, of_draws = age_axis(flows), regional.about_draws(flows, level)
     net, notes = _net(flows, by)
-    panels, left_out = regional.panels(net, regions)
+    panels, left_out = regional.panels(net, regions, Names(flows))
     series = [{"": each.values} if by is None else split(each.values, by) for each in panels]
     lower, widths = regional.bars_of(flows)
 

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xmig._core.checked import known_label
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.intervals import DRAW
-from xmig._core.labels import AGE, PAIR, align, require_dims
+from xmig._core.labels import AGE, PAIR, align, holds_moves_within, require_dims
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import listed, quoted
 from xmig._core.units import check_units
@@ -20,6 +19,7 @@ from xmig._plot.ages import AgeAxis, age_axis, require_line_dim, split
 from xmig._plot.canvas import INK, Canvas, Panels, Plot, line_styles, require_few
 from xmig._plot.intervals import Estimate, Uncertain, described, has_bounds, uncertain
 from xmig._plot.lettering import Place, quantity, spelt
+from xmig._plot.names import Names
 from xmig._runtime.extras import require
 
 Estimates = Estimate | Mapping[str, Estimate]
@@ -97,7 +97,8 @@ def age_profiles(
     ends = tuple(dim for dim in PAIR if dim in flows.dims)
     axis = age_axis(flows)
     table, notes = _observed(first, ends, by, estimates)
-    places = _places(table, ends, pairs)
+    names = Names(flows)
+    places = _places(table, ends, pairs, names)
     others = _estimates(estimates, flows, ends, label, level)
     table = _at(table, places)
     parts = {label: table} if by is None else split(table, by)
@@ -111,8 +112,9 @@ def age_profiles(
     _scale(canvas, sharey)
     own = tables.stayers(table).broadcast_like(table)
     stayers = any(own.sel(where).any() for where in places)
-    canvas.label(axis.label, quantity(flows, "Migrants or stayers" if stayers else "Migrants"))
-    canvas.head(places)
+    who = "Migrants or stayers" if stayers and not holds_moves_within(flows) else "Migrants"
+    canvas.label(axis.label, quantity(flows, who))
+    canvas.head([names.at(where) for where in places])
     heading = None if by is None else str(by).capitalize()
     named = len(series) > 1 or by is not None or label != "Observed"
     legend = canvas.key(lines[0], heading) if named else None
@@ -156,7 +158,9 @@ def _observed(
     return tables.reduced(flows.table, (*ends, AGE, by, *flows.along))
 
 
-def _places(table: xr.DataArray, ends: tuple[Hashable, ...], pairs: Any) -> list[Place]:
+def _places(
+    table: xr.DataArray, ends: tuple[Hashable, ...], pairs: Any, names: Names
+) -> list[Place]:
     """Return the origin and destination of each panel."""
     if not ends:
         if not tables.is_count(pairs):
@@ -165,7 +169,7 @@ def _places(table: xr.DataArray, ends: tuple[Hashable, ...], pairs: Any) -> list
     if tables.is_count(pairs):
         chosen = _largest(table, ends, tables.require_count(pairs, "pairs"))
     else:
-        chosen = _named(table, ends, pairs)
+        chosen = _named(table, ends, pairs, names)
     require_few(len(chosen), "Choose fewer pairs.")
     return [dict(zip(ends, labels, strict=True)) for labels in chosen]
 
@@ -181,7 +185,9 @@ def _largest(table: xr.DataArray, ends: tuple[Hashable, ...], count: int) -> lis
     return list(zip(*(table.get_index(d)[i] for d, i in zip(ends, at, strict=True)), strict=True))
 
 
-def _named(table: xr.DataArray, ends: tuple[Hashable, ...], pairs: Any) -> list[tuple[Any, ...]]:
+def _named(
+    table: xr.DataArray, ends: tuple[Hashable, ...], pairs: Any, names: Names
+) -> list[tuple[Any, ...]]:
     if len(ends) == 1:
         given = [(region,) for region in tables.as_list(pairs, "pairs")]
     else:
@@ -193,7 +199,10 @@ def _named(table: xr.DataArray, ends: tuple[Hashable, ...], pairs: Any) -> list[
             f"[({example})], or a number of the largest flows."
         )
     return [
-        tuple(known_label(table, dim, end, "pairs=") for dim, end in zip(ends, pair, strict=True))
+        tuple(
+            names.label(table.get_index(dim), dim, end, "pairs=")
+            for dim, end in zip(ends, pair, strict=True)
+        )
         for pair in tables.as_list(given, "pairs")
     ]
 

@@ -11,13 +11,14 @@ import xarray as xr
 from xmig._core.ages import age_spans
 from xmig._core.arrays import Floats
 from xmig._core.errors import LabelError
+from xmig._core.intervals import DRAW
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, REGION, require_dims
 from xmig._core.periods import PERIOD, time_order
 from xmig._plot import regional, storage, tables
 from xmig._plot.ages import age_axis
 from xmig._plot.canvas import COLOURS, INK, Canvas, Panels, Plot
 from xmig._plot.lettering import SMALL, amount, quantity, spelt
-from xmig._plot.regional import DRAW
+from xmig._plot.names import Names
 from xmig._project import SEX, STEP, women_in
 from xmig._runtime.extras import require
 from xmig._schedules import group_grid
@@ -92,7 +93,7 @@ def pyramid(
     require_dims(population, [AGE], "the population")
     of_ages, of_draws = age_axis(population).notes, regional.about_draws(population, level)
     table, time, notes = _table(population)
-    panels, left_out = regional.panels(table, regions)
+    panels, left_out = regional.panels(table, regions, Names(population))
     sides, (bars, of_open_group) = _sides(table, female), _bars(table)
 
     canvas = Canvas(ax, len(panels))

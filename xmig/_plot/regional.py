@@ -1,7 +1,6 @@
 """A panel for each region, by age, with the interval of any draws."""
 
 from collections.abc import Hashable, Sequence
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +8,14 @@ import xarray as xr
 
 from xmig._core.ages import age_order, age_spans
 from xmig._core.arrays import Floats
-from xmig._core.checked import known_label
-from xmig._core.errors import LabelError, XmigError
+from xmig._core.errors import LabelError
+from xmig._core.intervals import DRAW, check_level
 from xmig._core.labels import AGE, REGION
 from xmig._plot import tables
 from xmig._plot.canvas import require_few
 from xmig._plot.lettering import Place, amount
+from xmig._plot.names import Names
 from xmig._schedules import group_grid
-
-DRAW = "draw"
 
 
 class Panel(NamedTuple):
@@ -27,7 +25,9 @@ class Panel(NamedTuple):
     values: xr.DataArray
 
 
-def panels(table: xr.DataArray, regions: int | Sequence[Hashable]) -> tuple[list[Panel], str]:
+def panels(
+    table: xr.DataArray, regions: int | Sequence[Hashable], names: Names
+) -> tuple[list[Panel], str]:
     """Return the named regions, or so many of the largest in the table's order; and a note."""
     if REGION not in table.dims:
         if not tables.is_count(regions):
@@ -40,10 +40,9 @@ def panels(table: xr.DataArray, regions: int | Sequence[Hashable]) -> tuple[list
         if len(chosen) < len(labels):
             note = f"Shows the largest {len(chosen):,} of {len(labels):,} regions."
     else:
-        named = tables.as_list(regions, "regions")
-        chosen = [list(labels).index(known_label(table, REGION, r, "regions=")) for r in named]
+        chosen = [list(labels).index(r) for r in tables.named_regions(regions, labels, names)]
     require_few(len(chosen), "Choose fewer regions.")
-    return [Panel({REGION: labels[at]}, table.isel({REGION: at})) for at in chosen], note
+    return [Panel({REGION: names(labels[at])}, table.isel({REGION: at})) for at in chosen], note
 
 
 class Band(NamedTuple):
@@ -64,8 +63,7 @@ def band(profile: xr.DataArray, level: float) -> Band:
 
 def about_draws(table: xr.DataArray, level: float) -> str:
     """Check the level of the intervals, and say what they are."""
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise XmigError(f"Cannot use level={level!r}. Give a share of the draws, such as 0.8.")
+    check_level(level)
     if DRAW not in table.dims:
         return ""
     return (

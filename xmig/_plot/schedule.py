@@ -11,6 +11,7 @@ from xmig._core.errors import XmigError
 from xmig._core.labels import AGE
 from xmig._plot.canvas import COLOURS, DASHES, GREY, INK, Canvas, Panels, Plot, require_few
 from xmig._plot.lettering import SMALL, Place, quantity
+from xmig._plot.names import Names
 from xmig._plot.tables import selection
 from xmig._runtime.extras import require
 from xmig._schedules import COMPONENTS, NAMES, AgeGrid, age_grid, component_curves, rogers_castro
@@ -90,7 +91,9 @@ def schedule(
     per_person = fit.attrs.get("method") == "poisson"  # Otherwise the rates are in any unit.
     rate = "Migrants per person" if per_person else quantity(fit["observed"], "Migration rate")
     canvas.label("Age (years)", rate)
-    canvas.head([_place(fit, spot) for spot in spots], [_score(fit.isel(spot)) for spot in spots])
+    names = Names(fit)
+    places = [names.at(_place(fit, spot)) for spot in spots]
+    canvas.head(places, [_score(fit.isel(spot)) for spot in spots])
     legend = canvas.key({str(line.get_label()): line for each in lines for line in each.values()})
     count = sum(name in fit for name in NAMES)
     method = {"poisson": " by Poisson likelihood", "least squares": " by least squares"}

@@ -6,18 +6,31 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xmig._core.ages import parse_age
 from xmig._core.cautions import caution
 from xmig._core.checked import checked
 from xmig._core.errors import LabelError, XmigError
-from xmig._core.labels import AGE, MIGRANT, PAIR, STATUS, diagonal, labels_of, require_dims
+from xmig._core.labels import (
+    AGE,
+    MIGRANT,
+    PAIR,
+    REGION,
+    STATUS,
+    diagonal,
+    holds_moves_within,
+    labels_of,
+    regions_of,
+    require_dims,
+)
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._core.storage import check_cells
 from xmig._core.units import is_marked_relative, looks_relative, unit_of
 from xmig._fitting import KINDS_OF_PERSON
 from xmig._plot.lettering import joined, place, spelt
+from xmig._plot.names import PLACES, Names
 from xmig._plot.storage import margin
 from xmig._schedules import group_grid, require_disjoint
 
@@ -75,7 +88,9 @@ def holds_rates(table: xr.DataArray, what: str = "the table") -> bool:
 def selection(table: xr.Dataset) -> str:
     """Say which labels were selected: ``Period 1980, female.``."""
     chosen = {name: coord.to_numpy()[()] for name, coord in table.coords.items() if not coord.ndim}
-    text = place(chosen)
+    regions = {dim: chosen[dim] for dim in PLACES if dim in chosen}
+    chosen = {k: at for k, at in chosen.items() if k not in [f"{dim}_name" for dim in regions]}
+    text = place(Names(table).at(chosen))
     return f"{text[0].upper()}{text[1:]}." if text else ""
 
 
@@ -88,6 +103,31 @@ def stayers(table: xr.DataArray) -> xr.DataArray:
     if not (ends and chosen):
         return xr.DataArray(False)
     return xr.DataArray(table.get_index(ends[0]) == table[chosen[0]].item(), dims=ends)
+
+
+def diagonal_words(table: xr.DataArray) -> str:
+    """Say who is on the diagonal. Once regions are merged, it has those who moved between them."""
+    return "Moves within regions" if holds_moves_within(table) else "Stayers"
+
+
+def regions_in(table: xr.DataArray) -> pd.Index:
+    """Return the origins, and then any other destinations."""
+    return regions_of(*(table.get_index(dim).to_flat_index() for dim in PAIR))[0]
+
+
+def named_regions(regions: Any, every: pd.Index, names: Names) -> list[Any]:
+    """Return the labels of the regions that ``regions=`` gives by label or by name."""
+    found = [names.label(every, REGION, each, "regions=") for each in as_list(regions, "regions")]
+    return list(dict.fromkeys(found))
+
+
+def too_many(count: int, picture: str, remedy: str) -> str:
+    """Warn that a picture has more regions than can be read, and return that for its caption."""
+    caution(
+        f"{picture} of {count:,} regions is too dense to read. {remedy} For one region's flows, "
+        "use xmig.plot.top_flows, or merge regions first with xmig.recode."
+    )
+    return f"{count:,} regions show only a broad pattern: for detail, draw fewer, or one as bars."
 
 
 def _require_additive(table: xr.DataArray, dim: Hashable, what: str, additive: bool) -> None:

@@ -32,6 +32,9 @@ Region = Annotated[list[str] | None, option("LABEL", "A region to show. Repeatab
 Level = Annotated[float, option("SHARE", "The share of the draws that an interval holds.")]
 By = Annotated[str | None, option("DIM", "Draw a line for each label of a dimension.")]
 
+INSTEAD = {"xmig.plot.top_flows": "xmig plot top-flows"}
+"""The command to use where a table has too many regions for a picture."""
+
 
 @contextmanager
 def _saving(path: Path, dpi: int) -> Iterator[Callable[[xmig.plot.Plot], None]]:
@@ -70,6 +73,8 @@ def matrix(
         Literal["auto", "flows", "interaction", "ratios", "differences"],
         option("NAME", "flows, interaction, or for a table of such, ratios or differences."),
     ] = "auto",
+    regions: Regions = None,
+    region: Region = None,
     scale: Scale = "auto",
     limits: Annotated[
         tuple[float, float] | None, option("LOW HIGH", "The ends of the colour scale.")
@@ -81,9 +86,25 @@ def matrix(
     dpi: Dpi = 150,
 ) -> None:
     """Draw a table, or its interaction ratios, as coloured cells."""
+    chosen = _count_or_labels(regions, region, "regions")
+    chosen |= {"scale": scale, "limits": limits, "values": values, "title": title}
     with _saving(output, dpi) as save:
-        table = flows.flows()
-        save(xmig.plot.matrix(table, kind, scale=scale, limits=limits, values=values, title=title))
+        save(xmig.plot.matrix(flows.flows(), kind, **chosen))
+
+
+def top_flows(
+    flows: Flows,
+    output: Picture,
+    region: Annotated[
+        str | None, option("LABEL", "A region's label or name. Else flows between any two.")
+    ] = None,
+    n: Annotated[int, option("N", "The most bars in a panel.", "-n")] = 10,
+    title: Title = None,
+    dpi: Dpi = 150,
+) -> None:
+    """Draw a region's largest flows out and in, as bars."""
+    with _saving(output, dpi) as save:
+        save(xmig.plot.top_flows(flows.flows(), region, n=n, title=title))
 
 
 def chord(

@@ -16,6 +16,7 @@ from xmig._cli.reporting import say, warn
 from xmig._cli.sources import Source
 from xmig._cli.terminal import line, show_array, show_frame
 from xmig._core.errors import XmigError
+from xmig._core.intervals import DRAW
 from xmig._core.labels import AGE, REGION, align
 from xmig._core.periods import PERIOD, time_order
 from xmig._core.phrases import counted, listed, quoted
@@ -31,8 +32,6 @@ IN_FLAGS = {
     "xmig.recode": "",  # Its flag is for regions, and the advice is about ages.
 }
 """The flags that do what the library's other functions do."""
-
-_DRAW = "draw"
 
 
 def project(
@@ -257,8 +256,8 @@ def _show(result: xr.DataArray | xr.Dataset) -> None:
         table = table.swap_dims({STEP: PERIOD}).drop_vars(STEP)
     totals = table.sum([dim for dim in (AGE, SEX) if dim in table.dims], skipna=False)
     title = "Population"
-    if _DRAW in totals.dims:
-        totals, title = totals.mean(_DRAW, skipna=False), "Mean population of the draws"
+    if DRAW in totals.dims:
+        totals, title = totals.mean(DRAW, skipna=False), "Mean population of the draws"
     by_region = totals["population"].round()
     show_array(by_region.transpose(..., REGION, missing_dims="ignore"), title)
     if isinstance(result, xr.Dataset):
