@@ -220,6 +220,7 @@ CALLS = {
     "plot.pyramid": lambda t, **more: drawn(
         xmig.plot.pyramid(t.history.sum("destination"), regions=[t.region], **more)
     ),
+    "plot.top_flows": lambda t, **more: drawn(xmig.plot.top_flows(t.now, t.region, **more)),
     "plot.schedule": lambda t, **more: drawn(
         xmig.plot.schedule(xmig.fit_schedule(t.schedules[:2]), **more)
     ),

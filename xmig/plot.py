@@ -1,5 +1,6 @@
 """Pictures of flow tables and schedules, drawn with Matplotlib. They need the ``plot`` extra."""
 
+from xmig._plot.bars import top_flows
 from xmig._plot.canvas import Plot
 from xmig._plot.chord import chord
 from xmig._plot.compare import compare
@@ -20,4 +21,5 @@ __all__ = [
     "net_migration",
     "pyramid",
     "schedule",
+    "top_flows",
 ]
