@@ -20,35 +20,6 @@ from xmig._runtime.memory import require_memory
 CORNER = "origin\\destination"
 
 
-def to_frame(result: Saved) -> pd.DataFrame:
-    """Return a table, or any other result, as a long DataFrame. :func:`from_frame` undoes it.
-
-    It has a column for each dimension and each coordinate along one, and then the values: ``flow``
-    for a table of flows. A sparse table gives a row for each stored cell, and is never made dense.
-
-    Parameters
-    ----------
-    result
-        What any function of xmig returns. The variables of a Dataset stand side by side if they
-        have the same dimensions. If not, they are stacked under ``variable`` and ``value``, with
-        None for a dimension that one lacks.
-
-    Examples
-    --------
-    >>> import xmig
-    >>> xmig.to_frame(xmig.datasets.us_regions()).head(2)
-          origin destination  period     flow
-    0  Northeast   Northeast    1975  43123.0
-    1  Northeast   Northeast    1980  44845.0
-    """
-    if not isinstance(result, xr.DataArray | xr.Dataset | pd.DataFrame):
-        raise XmigError(
-            f"Cannot make a frame of a {type(result).__name__}. Give one DataArray or Dataset."
-        )
-    first, *more = (frames := as_frames(result, "long", for_file=False)).values()
-    return stacked(result, frames) if more and isinstance(result, xr.Dataset) else first
-
-
 def as_frames(result: Saved, layout: str, *, for_file: bool = True) -> dict[str, pd.DataFrame]:
     """Return a frame for each set of dimensions that a result's variables have.
 
