@@ -156,5 +156,5 @@ def test_the_pictures_in_the_docs_are_small_and_can_all_be_redrawn(capsys):
     pictures.main(["--tiny"])
     redrawn = set(re.findall(r"\w+\.png", capsys.readouterr().out))
     sizes = {path.name: path.stat().st_size for path in (pictures.DOCS / "images").iterdir()}
-    assert redrawn == set(sizes)
+    assert redrawn == set(sizes) - {"world.png"}  # Drawn by docs/world.md, from the UN's files.
     assert max(sizes.values()) < 110_000
