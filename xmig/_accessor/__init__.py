@@ -9,10 +9,13 @@ from xmig._accessor.history import History
 from xmig._accessor.plots import Plots
 from xmig._accessor.projecting import Projecting
 from xmig._accessor.regions import Regions
+from xmig._accessor.results import ResultAccessor
 from xmig._accessor.schedules import Schedules
 from xmig._accessor.stocks import Stocks
 from xmig._accessor.surveys import Surveys
 from xmig._describe.outline import outline
+
+__all__ = ["MigrationAccessor", "ResultAccessor"]
 
 
 @xr.register_dataarray_accessor("mig")  # type: ignore[no-untyped-call]
