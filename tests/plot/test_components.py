@@ -71,7 +71,7 @@ def test_a_stray_ratio_does_not_flatten_the_others():
     plot = components(table, regions=6)
     assert plot.artists["lines"]["OA", "R0"]["All"].get_ydata()[79] == pytest.approx(6, rel=0.01)
     assert plot.axes[1].get_ylim()[1] < 1.2
-    assert "cuts off 1 high ratio." in caption(plot)
+    assert "cuts off 1 high ratio of fewer than 10 migrants." in caption(plot)
 
 
 @pytest.mark.parametrize(

@@ -95,5 +95,3 @@ def test_a_frame_of_other_results():
     parts = xmig.to_frame(xmig.components(TABLE))
     assert list(parts) == ["variable", "origin", "destination", "value"]
     assert parts.iloc[0].tolist() == ["T", None, None, 200]
-    with pytest.raises(xmig.XmigError, match="Cannot make a frame of a list"):
-        xmig.to_frame(xmig.margins(TABLE, "O, D"))

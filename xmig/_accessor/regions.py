@@ -49,5 +49,5 @@ class Regions(Methods):
         return _regions.top_flows(self._table, n, origin=origin, destination=destination, by=by)
 
     @documented_as(_io.to_frame)
-    def to_frame(self) -> pd.DataFrame:
-        return _io.to_frame(self._table)
+    def to_frame(self, variable: Hashable | None = None) -> pd.DataFrame:
+        return _io.to_frame(self._table, variable)

@@ -67,6 +67,17 @@ class Outlet:
         else:
             self._pipe(result)
 
+    def deliver_table(
+        self, result: xr.Dataset, show: Callable[[], None], variable: str | None = None
+    ) -> None:
+        """Deliver the table that ``xmig.to_frame`` makes of a result; NetCDF holds all of it."""
+        if self.is_netcdf:
+            self.deliver(result, show)
+            return
+        frame = xmig.to_frame(result, variable)
+        frame.attrs = dict(result.attrs)
+        self.deliver(frame, show)
+
     def confirm(self) -> None:
         """Say that the file is in place."""
         say(f"Saved {self.path}")

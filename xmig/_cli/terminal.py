@@ -16,6 +16,7 @@ from rich.text import Text
 from xmig._cli.reporting import printable
 from xmig._core.labels import AGE, DESTINATION, ORIGIN
 from xmig._core.storage import is_sparse
+from xmig._io.tidy import NOTE
 
 MOST_ROWS, FIRST_ROWS = 110, 20
 _MOST_COLUMNS = 60
@@ -49,7 +50,11 @@ def show_facts(facts: Sequence[tuple[str, str]], title: str) -> None:
 
 
 def show_frame(frame: pd.DataFrame, title: str = "") -> None:
-    """Print every column of a frame, in several blocks if they do not fit side by side."""
+    """Print every column of a frame, in several blocks if they do not fit side by side.
+
+    What a column of notes says of infinite or missing scores is printed once, below.
+    """
+    notes, frame = list(frame.get(NOTE, [])), frame.drop(columns=NOTE, errors="ignore")
     shown = frame.head(FIRST_ROWS) if len(frame) > MOST_ROWS else frame
     stub = (
         []
@@ -62,6 +67,8 @@ def show_frame(frame: pd.DataFrame, title: str = "") -> None:
             line("" if at else title, "bold")
         _draw([*stub, *block])
     _note_rest({"rows": (len(shown), len(frame))})
+    for note in filter(None, dict.fromkeys(notes)):
+        line(note, "dim")
 
 
 def show_array(array: xr.DataArray, title: str) -> None:

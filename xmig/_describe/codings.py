@@ -47,10 +47,10 @@ def components(
         A table with no unknown cells. A dask table gives a lazy result. For a sparse table, the
         terms by both origin and destination are sparse, and the others dense.
     coding
-        ``"total"`` sums: T is the total, main effects are shares, and an interaction is observed
-        over expected, or 0 where nothing is observed. ``"corner"`` takes the reference category,
-        which gives odds and odds ratios. ``"geometric"`` takes geometric means. Only the first is
-        defined for a table of migrants alone, with its zero diagonal.
+        ``"total"`` sums: T is the total, main effects are shares, and an interaction is the sum
+        over what the lower terms give, or 0 where nothing is observed. ``"corner"`` takes the
+        reference category, which gives odds and odds ratios. ``"geometric"`` takes geometric means.
+        Only the first is defined for a table of migrants alone, with its zero diagonal.
     reference
         For corner coding: ``"last"`` (the default), ``"first"``, a region that is the reference
         origin and destination, or labels by dimension, such as ``{"age": 20}``. A dimension for
@@ -65,6 +65,13 @@ def components(
     Dataset
         A variable for each term. Dimensions without a letter go by name, as in ``OD_sex``, and
         their main effect is ``sex_effect``.
+
+    Notes
+    -----
+    In total coding, ``OD = n / (T * O * D)``. That divisor spreads each origin's people over every
+    destination, its own included. :func:`interaction_ratios` divides by a table with the same
+    totals and nobody on the diagonal, so for a table of migrants it is usually lower. Use ``OD`` to
+    rebuild or compare tables, and the ratios to see which regions are closely linked.
 
     References
     ----------

@@ -54,7 +54,10 @@ def goodness_of_fit(observed: xr.DataArray, fitted: xr.DataArray, dim: Dims = No
         ``r2``
             The squared correlation of n and m; NaN if either is constant.
         ``misallocated``
-            ``100 Σ |n - m| / (2 Σ n)``, the per cent of persons put in a wrong cell.
+            ``100 Σ |n - m| / (2 Σ n)``, the per cent of persons put in a wrong cell. It
+            stays finite where the first three do not, unless nobody was observed.
+
+        :func:`to_frame` gives them as a table, with a ``note`` on any that is infinite or NaN.
 
     References
     ----------

@@ -35,6 +35,7 @@ def interaction_ratios(
 
     The expected table is that of quasi-independence: ones off the diagonal, fitted to the totals.
     A ratio above 1 marks a pair of regions that is more closely linked than their sizes explain.
+    It differs from ``OD`` of :func:`components`, whose expected table has people on the diagonal.
 
     Parameters
     ----------

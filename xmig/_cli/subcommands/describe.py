@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -88,7 +89,9 @@ def models(
         frame = xmig.compare_models(
             table, model or None, offset=imposed, structural_zeros=zeros, tol=tol, max_iter=max_iter
         )
-    outlet.deliver(frame, lambda: show_frame(frame))
+    rows = xmig.to_frame(frame)
+    shown = rows.set_index(list(frame.index.names))
+    outlet.deliver(frame if outlet.is_netcdf else rows, lambda: show_frame(shown))
 
 
 def compare(
@@ -118,17 +121,16 @@ def compare(
         )
     with working("Scoring"):
         scores = xmig.goodness_of_fit(truth, fitted, [d for d in dims if d not in (by or ())])
-    outlet.deliver(scores, lambda: show_frame(as_frame(scores)))
-    if (scores["g2"] == float("inf")).any():
+    outlet.deliver_table(scores, lambda: show_frame(as_frame(scores)))
+    if np.isinf(xmig.to_frame(scores)["g2"]).any():
         warn(
             "Some observed flows are estimated at 0, which makes g2, deviance and chi2 infinite. "
             "If those are chance zeros of the offset, fit with --learn-offset."
         )
 
 
-def as_frame(values: xr.Dataset) -> pd.DataFrame:
-    """Return variables that share their dimensions as columns; if they have none, as one row."""
-    values = values.reset_coords(drop=True)
-    if values.dims:
-        return values.to_dataframe()
-    return pd.DataFrame({name: [each.item()] for name, each in values.items()})
+def as_frame(result: xr.Dataset, variable: str | None = None) -> pd.DataFrame:
+    """Return the table that ``xmig.to_frame`` makes, with its labels as the index."""
+    frame = xmig.to_frame(result, variable)
+    labels = [name for name in frame if name in result.coords or name in result.dims]
+    return frame.set_index(labels) if labels else frame

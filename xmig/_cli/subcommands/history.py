@@ -96,7 +96,7 @@ def backtest(
         scores = xmig.backtest(table, model, dim, tol=tol, max_iter=max_iter, **choices)
     failed, reason = reasons_in(scores["reason"]), scores["reason"]
     scores["reason"] = reason.copy(data=np.vectorize(in_flags, [object])(reason.to_numpy()))
-    outlet.deliver(scores, lambda: _show(scores, dim))
+    outlet.deliver_table(scores, lambda: _show(scores, dim))
     if failed:
         warn(f"{len(failed):,} of {scores['reason'].size:,} estimates have no score. {failed[0]}")
 

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import pandas as pd
 import typer
-import xarray as xr
 
 import xmig
 from xmig._cli.commands import KeepGoing, Output, file_argument, file_option, option
@@ -18,7 +17,6 @@ from xmig._cli.sources import Source
 from xmig._cli.subcommands.describe import as_frame
 from xmig._cli.terminal import line, show_frame, spelt
 from xmig._core.errors import XmigError
-from xmig._core.labels import AGE
 
 Width = Annotated[
     float | None, option("YEARS", "The width of age groups that are named by their first age.")
@@ -84,8 +82,8 @@ def schedule(
             on_failure="mask" if keep_going else "raise",
         )
     failed = failures(fit["reason"])
-    part = fit[[name for name, each in fit.items() if (AGE in each.dims) == by_age]]
-    outlet.deliver(fit if outlet.is_netcdf else part, lambda: _show(part))
+    variable = "fitted" if by_age else None
+    outlet.deliver_table(fit, lambda: _show(as_frame(fit, variable)), variable)
     if failed:
         raise Incomplete(failed, fit["reason"].size)
 
@@ -102,10 +100,10 @@ def _limits(text: str) -> tuple[float | None, float | None]:
     return lower, upper
 
 
-def _show(part: xr.Dataset) -> None:
-    frame = as_frame(part.drop_vars(_STATUS, errors="ignore"))
+def _show(frame: pd.DataFrame) -> None:
+    frame = frame.drop(columns=_STATUS, errors="ignore")
     errors = [name for name in frame if str(name).endswith("_se")]
-    if part.dims:
+    if frame.index.names != [None]:
         show_frame(frame.drop(columns=errors))
         if errors:
             line("For standard errors, pipe these or use -o.", "dim")
