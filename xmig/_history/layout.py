@@ -14,7 +14,9 @@ from xmig._core.arrays import Floats
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR, diagonal_positions
 from xmig._core.notation import LETTERS, term_name
 from xmig._fitting import refit
+from xmig._history.blocks import stretches
 from xmig._history.past import has_pairs
+from xmig._runtime.threads import run_all
 
 BOTH_WAYS = "pair"
 
@@ -25,24 +27,41 @@ class Grouping(NamedTuple):
     name: str
     shape: tuple[int, ...]  # The table's, with 1 for each axis that is summed over.
     held: tuple[int, ...]  # The same for the array of cells.
-    members: NDArray[np.intp] | None = None  # The group of each of those sums, if not its own.
+    members: NDArray[np.intp] | None = None  # The group of each of those sums, if not its own;
     groups: int = 0
+    twins: NDArray[np.intp] | None = None  # or the two sums in each group, which may be the same.
 
     def total(self, cells: Floats) -> Floats:
         """Return the sum of each group, along one axis."""
         summed = [a for a, size in enumerate(self.held, 1) if size < cells.shape[a]]
         sums: Floats = (cells.sum(axis=tuple(summed)) if summed else cells).reshape(len(cells), -1)
-        if self.members is None:
+        if self.members is not None:
+            counted = [np.bincount(self.members, each, self.groups) for each in sums]
+            return np.stack(counted, dtype=float)
+        if (twins := self.twins) is None:
             return sums
-        return np.stack(
-            [np.bincount(self.members, each, self.groups) for each in sums], dtype=float
-        )
+        both = np.empty((len(sums), twins.shape[1]))
+
+        def add(part: slice) -> None:
+            first, second = twins[:, part]
+            both[:, part] = sums.take(first, 1) + sums.take(second, 1) * (first != second)
+
+        stretches(add, twins.shape[1])
+        return both
 
     def spread(self, groups: Floats) -> Floats:
         """Return each group's value in a shape that broadcasts over its cells."""
-        if self.members is not None:
-            groups = groups.take(self.members, axis=1)
-        return groups.reshape(len(groups), *self.held)
+        if (twins := self.twins) is None:
+            own = groups if self.members is None else groups.take(self.members, axis=1)
+            return own.reshape(len(groups), *self.held)
+        own = np.empty((len(groups), math.prod(self.held)))
+
+        def place(part: slice) -> None:
+            for row, values in zip(own, groups, strict=True):
+                row[twins[0, part]] = row[twins[1, part]] = values[part]
+
+        stretches(place, twins.shape[1])
+        return own.reshape(len(groups), *self.held)
 
 
 class Layout:
@@ -71,18 +90,23 @@ class Layout:
         terms = dict.fromkeys([*combinations(dims, 2), lettered, dims])
         groupings = [self.by(term) for term in terms if len(term) > 1]
         if has_pairs(self.like) and len(diagonal_positions(self.like)[0]) > 1:
-            first, members = np.unique(self._either_way(), return_inverse=True)
-            pairs = Layout.by(self, PAIR)
-            groupings.insert(0, pairs._replace(name=BOTH_WAYS, members=members, groups=len(first)))
+            groupings.insert(0, self._both_ways(Layout.by(self, PAIR)._replace(name=BOTH_WAYS)))
         return groupings
 
-    def _either_way(self) -> NDArray[np.intp]:
-        """Return a number for each flow that only its counterflow shares."""
-        rows, columns = diagonal_positions(self.like)
-        own = np.arange(math.prod(self.shape[:2])).reshape(self.shape[:2])
-        both = np.ix_(rows, columns)
-        own[both] = np.minimum(own[both], own[both].T)
-        return own.ravel()
+    def _both_ways(self, pairs: Grouping) -> Grouping:
+        """Join each flow with its counterflow, if it has one."""
+        height, width = self.shape[:2]
+        as_row, as_column = reversed_pairs(self.like, np.arange(height), np.arange(width))
+
+        def twins(rows: slice) -> NDArray[np.intp]:
+            own = np.arange(width) + width * np.arange(height)[rows, None]
+            back = as_row * width + as_column[rows, None]
+            back = np.where((as_row < 0) | (as_column[rows, None] < 0), own, back)
+            return np.stack([each[own <= back] for each in (own, back)])
+
+        step = max(1, 2**16 // width)
+        parts = [slice(at, at + step) for at in range(0, height, step)]
+        return pairs._replace(twins=np.hstack(run_all(twins, parts)))
 
     def diagonal(self) -> tuple["Layout", tuple[Any, ...]]:
         """Return the diagonal as a table by origin, and the index that picks its cells."""
@@ -108,3 +132,11 @@ class Layout:
         case, *dims = tables.dims
         known = [xr.DataArray(t, dims=(case, dim)) for t, dim in zip(totals, dims, strict=True)]
         return refit(tables, known, tol=tol).to_numpy()
+
+
+def reversed_pairs(like: xr.DataArray, rows: Any, columns: Any) -> tuple[Any, Any]:
+    """Return the row and column of each counterflow, with -1 for a region not on that side."""
+    origins, destinations = diagonal_positions(like)
+    as_row, as_column = (np.full(like.sizes[dim], -1) for dim in reversed(PAIR))
+    as_row[destinations], as_column[origins] = origins, destinations
+    return as_row[columns], as_column[rows]

@@ -1,12 +1,12 @@
 """Pooling the past of each group of cells and shrinking it toward a model, and by how much."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xmig._core.arrays import Floats
-from xmig._history.levels import ratio
+from xmig._history.blocks import LARGE, cellwise, ratio, stretches
 from xmig._history.noise import LEAST, drift_of_two, shrinkage_of_one
 
 _POOLINGS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
@@ -33,12 +33,21 @@ class Series(NamedTuple):
     typical: float  # The size of the group that the typical person is in.
     surges: Floats  # By period: the variance of its change, in excess of the usual, over that.
 
+    def of(self, groups: Any) -> "Series":
+        """Return the series of some groups."""
+        counts, exposure, model, sizes = (each[..., groups] for each in self[:4])
+        return Series(counts, exposure, model, sizes, self.typical, self.surges)
+
 
 def series_of(counts: Floats, expected: Floats, model: Floats, sizes: Floats) -> Series:
     """Return a series, given what each period's levels alone would make of the sizes."""
-    logs = np.log(sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    typical = float(np.exp(sizes @ logs / sizes.sum()))
-    exposure = ratio(expected, sizes)
+
+    def weighted_logs(part: slice) -> Floats:
+        own = sizes[part]
+        return np.array([(own * np.log(np.where(own > 0, own, 1.0))).sum(), own.sum()])
+
+    logs, whole = np.sum(stretches(weighted_logs, len(sizes)), axis=0)
+    typical, exposure = float(np.exp(logs / whole)), cellwise(ratio, expected, sizes)
     return Series(counts, exposure, model, sizes, typical, _surges(counts, exposure, sizes))
 
 
@@ -70,7 +79,13 @@ def corrections(series: Series, pooling: float, shrinkage: float) -> Floats:
 
     This is the mean of a gamma prior of shape ``shrinkage``, after Poisson counts.
     """
-    return _shrunk(_pooled(series, pooling), shrinkage)
+    factors = np.empty(series.counts.shape)
+
+    def fill(part: slice) -> None:
+        factors[:, part] = _shrunk(_pooled(series.of(part), pooling), shrinkage)
+
+    stretches(fill, len(series.sizes))
+    return factors
 
 
 class _Pool(NamedTuple):
@@ -137,19 +152,38 @@ def choose(series: Series, given: Setting, unit: float, free: float) -> tuple[fl
 
 def _sample(series: Series) -> tuple[Series, Floats]:
     """Return the groups to try settings on, and how many each stands for."""
-    chances = series.sizes + series.model[-1]
-    used = np.flatnonzero(series.sizes > 0)
-    weights = np.ones(len(used))
-    if len(used) > _SAMPLE:  # A systematic sample in order of size, which favours large groups.
-        used = used[np.argsort(chances[used])]
-        chances = np.sqrt(chances, out=chances)[used]
-        chances[series.counts.max(axis=0)[used] > 0] *= 31
-        np.minimum(chances * (_SAMPLE / chances.sum()), 1.0, out=chances)
-        reached = np.cumsum(chances)
-        picked = np.unique(np.searchsorted(reached, np.arange(0.5, reached[-1])))
-        used, weights = used[picked], 1 / chances[picked]
-    counts, exposure, model, sizes = (each.take(used, axis=-1) for each in series[:4])
-    return Series(counts, exposure, model, sizes, series.typical, series.surges), weights
+
+    def chances_of(own: Series) -> Floats:
+        chances: Floats = np.sqrt(own.sizes + own.model[-1]) * (1 + 30 * (own.counts.max(0) > 0))
+        return chances * (own.sizes > 0)
+
+    if len(series.sizes) < LARGE:
+        used = np.flatnonzero(series.sizes > 0)
+        series, weights = series.of(used), np.ones(len(used))
+    else:  # Too many to sort, so they are first thinned as they stand.
+        length = len(series.sizes)
+        whole = sum(stretches(lambda part: chances_of(series.of(part)).sum(), length))
+
+        def thinned(part: slice) -> tuple[Any, Floats]:
+            picked, weights = _systematic(chances_of(series.of(part)) * (5 * _SAMPLE / whole))
+            return picked + part.start, weights
+
+        used, weights = map(np.concatenate, zip(*stretches(thinned, length), strict=True))
+        series = series.of(used)
+    if len(weights) <= _SAMPLE:
+        return series, weights
+    # A systematic sample in order of size, which favours large groups.
+    order = np.argsort(series.sizes + series.model[-1])
+    chances = (chances_of(series) * weights)[order]
+    picked, more = _systematic(chances * (_SAMPLE / chances.sum()))
+    return series.of(order[picked]), weights[order[picked]] * more
+
+
+def _systematic(chances: Floats) -> tuple[Any, Floats]:
+    """Pick items at even steps along their chances, and return how many each stands for."""
+    reached = np.cumsum(chances := np.minimum(chances, 1.0))
+    picked = np.unique(np.searchsorted(reached, np.arange(0.5, reached[-1])))
+    return picked, 1 / chances[picked]
 
 
 def _best_forecast(
