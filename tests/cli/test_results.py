@@ -34,7 +34,7 @@ def test_a_pipe_gets_the_table_of_to_frame(run, command, table):
 def test_a_terminal_explains_a_score_once_under_the_table(run):
     xmig.write(TABLE, "flows.nc")
     out = run("compare flows.nc flows.nc --by origin --by destination", terminal=True).out
-    assert out.count("No r2 or misallocated: nobody was observed.") == 1
+    assert out.count("NaN: there is nobody to score") == 1
 
 
 def test_a_crowded_picture_names_the_commands_to_use(run):

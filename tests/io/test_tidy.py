@@ -62,7 +62,9 @@ def test_sparse_variables_are_matched_by_cell():
 
 def test_gross_flows_are_by_region():
     totals = xmig.estimate_gross_flows({"A": 100, "B": 400}, net={"A": 50, "B": -50})
-    rows = totals.mig.to_frame()[["region", "emigration", "immigration"]].round(6).to_numpy().tolist()
+    rows = (
+        totals.mig.to_frame()[["region", "emigration", "immigration"]].round(6).to_numpy().tolist()
+    )
     assert rows == [["A", 100, 150], ["B", 400, 350]]
 
 
@@ -84,7 +86,8 @@ def test_lists_and_dicts():
     ("observed", "estimate", "note"),
     [
         (TABLE, TABLE.where(TABLE != 1, 0), "inf: a move was observed"),
-        (TABLE, TABLE.where(TABLE != 1), "NaN: the estimate has unknown"),
+        (TABLE, TABLE.where(TABLE != 1), "NaN: there is nobody to score, or the estimate has"),
+        (TABLE * 0, TABLE * 0, "NaN: there is nobody to score"),
         (TABLE * 0, TABLE, "No r2 or misallocated"),
         (TABLE, (TABLE > 0) * 9.0, "No r2: "),
     ],

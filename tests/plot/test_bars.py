@@ -61,6 +61,11 @@ def test_unknown_cells_are_counted(region):
     assert "Leaves out 1 unknown cell." in caption(plot)
 
 
+def test_the_caption_counts_persons():
+    plot = xmig.plot.top_flows(TABLE.assign_attrs(units="thousands"), "A")
+    assert "the 40,000 who left" in caption(plot)
+
+
 def test_rates_have_no_shares():
     plot = xmig.plot.top_flows((TABLE / 1000).rename("rate"), "A")
     assert plot.artists["values"]["out"]["C"].get_text() == "0.03"

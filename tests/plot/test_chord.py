@@ -111,7 +111,8 @@ def test_long_names_stay_on_the_figure(count):
 
 
 def test_of_341_districts_the_largest_are_named(uk):
-    plot = chord(uk, max_flows=20)
+    with pytest.warns(xmig.XmigWarning, match="too dense"):
+        plot = chord(uk, max_flows=20)
     assert len(plot.artists["arcs"]) == 341
     assert "E08000025" in plot.artists["names"]  # Birmingham
     assert f"{len(plot.artists['names'])} of 341 regions are named" in caption(plot)

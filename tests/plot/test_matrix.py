@@ -123,7 +123,8 @@ def test_fifty_two_long_names_are_all_shown_and_told_apart():
 
 
 def test_341_districts_are_named_at_their_own_rows(uk):
-    plot = matrix(uk)
+    with pytest.warns(xmig.XmigWarning, match="too dense"):
+        plot = matrix(uk)
     (ax,) = plot.axes
     assert names(ax.yaxis) == list(uk.origin.values[ax.get_yticks()])
     assert np.nansum(cells(plot)) == 3_375_856
@@ -135,7 +136,8 @@ def test_341_districts_are_named_at_their_own_rows(uk):
 def test_cells_smaller_than_a_pixel_keep_their_extremes(kind, kept):
     values = np.zeros((601, 3))
     values[[10, 11, 600], [0, 1, 2]] = 0.1, 2, 5
-    plot = matrix(od(values, range(601), ["x", "y", "z"]), kind)
+    with pytest.warns(xmig.XmigWarning, match="too dense"):
+        plot = matrix(od(values, range(601), ["x", "y", "z"]), kind)
     assert (cells(plot)[5, 0], cells(plot)[300, 1]) == (kept, 5)
     assert "2 × 2 cells" in caption(plot)
 

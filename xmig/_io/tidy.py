@@ -194,7 +194,9 @@ def _with_notes(frame: pd.DataFrame) -> pd.DataFrame:
     )
     scored = ~np.isnan(g2)
     reasons = {
-        "NaN: the estimate has unknown cells.": ~scored & (frame.get("reason", "") == ""),
+        "NaN: there is nobody to score, or the estimate has unknown cells.": (
+            ~scored & (frame.get("reason", "") == "")
+        ),
         "inf: a move was observed where the estimate is 0.": np.isinf(g2),
         "No r2 or misallocated: nobody was observed.": scored & ~np.isfinite(share),
         "No r2: the observed or the estimated cells are all equal.": (

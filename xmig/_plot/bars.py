@@ -13,6 +13,7 @@ from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR, REGION, is_label, require_dims
 from xmig._core.phrases import counted
 from xmig._core.storage import is_sparse
+from xmig._core.units import persons_in
 from xmig._describe import migrants
 from xmig._plot import storage, tables
 from xmig._plot.canvas import COLOURS, GREY, Canvas, Panels, Plot, points
@@ -117,7 +118,7 @@ def top_flows(
         frame.set_xlabel(quantity(flows), fontsize=TEXT)
     if unknown := sum(side.unknown for side in sides):
         notes.append(f"Leaves out {counted(unknown, 'unknown cell')}.")
-    caption = canvas.caption(title, [*notes, "" if is_rate else _coverage(drawn)])
+    caption = canvas.caption(title, [*notes, "" if is_rate else _coverage(drawn, flows)])
     _finish(canvas, sides, [text for each in values.values() for text in each.values()])
     return canvas.plot(bars=bars, values=values, caption=caption)
 
@@ -215,10 +216,11 @@ def _share(value: float, side: _Side) -> str:
     return f"{amount(100 * value / side.total, 2)}%"
 
 
-def _coverage(sides: list[_Side]) -> str:
+def _coverage(sides: list[_Side], flows: xr.DataArray) -> str:
+    persons = persons_in(flows)  # In a table of thousands, "the 2,227 who left" would mislead.
     who = {"out": "who left", "in": "who arrived", "all": "who moved between regions"}
     parts = [
-        f"{_share(sum(side.values), side)} of the {amount(side.total)} {who[side.key]}"
+        f"{_share(sum(side.values), side)} of the {amount(persons * side.total)} {who[side.key]}"
         for side in sides
     ]
     return f"The bars hold {', and '.join(parts)}."

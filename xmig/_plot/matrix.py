@@ -48,8 +48,8 @@ _INTERACTION = (
     "nobody on the diagonal."
 )
 _COMPONENT = (
-    "The OD component. In total coding it is a flow over total × origin's share × destination's "
-    "share, which expects people on the diagonal too."
+    "OD is a component, or the ratio of two. In total coding, the component is a flow over total × "
+    "origin's share × destination's share, which expects people on the diagonal too."
 )
 
 
@@ -240,7 +240,7 @@ def _shading(
         return shading.flow_shading(shown, scale, limits), lettering.quantity(flows)
     if kind == "differences":
         return shading.difference_shading(shown, limits), lettering.quantity(flows, "Difference")
-    words = "OD component" if flows.name == "OD" else "Ratio"
+    words = "Ratio (OD)" if flows.name == "OD" else "Ratio"
     words = "Interaction ratio (observed ÷ expected)" if kind == "interaction" else words
     return shading.ratio_shading(shown, limits), words
 
