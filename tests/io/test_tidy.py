@@ -99,4 +99,4 @@ def test_scores_that_are_not_finite_are_explained(observed, estimate, note):
 
 def test_a_saturated_model_is_explained():
     notes = xmig.to_frame(xmig.compare_models(TABLE, ["O, D", "OD"]))["note"]
-    assert notes.tolist() == ["", "No p_value: the model has no degrees of freedom."]
+    assert notes.tolist() == ["", "No p-value: the model has no degrees of freedom."]

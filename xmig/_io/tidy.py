@@ -127,7 +127,8 @@ def _side_by_side(result: xr.Dataset) -> pd.DataFrame:
     """Return a column for each variable. One with fewer dimensions is repeated along the others."""
     widest = max(result.data_vars.values(), key=lambda each: each.ndim)
     if not any(map(is_sparse, result.data_vars.values())):
-        spread = {n: each.variable.set_dims(dict(widest.sizes)) for n, each in result.items()}
+        cells: dict[Hashable, Any] = {name: each.variable for name, each in result.items()}
+        spread = {name: each.set_dims(dict(widest.sizes)) for name, each in cells.items()}
         return _rows(result.assign(spread))
     result = result.compute()
     full = [each for each in result.data_vars.values() if each.ndim == widest.ndim]
@@ -170,7 +171,9 @@ def _of_several(results: Any) -> pd.DataFrame:
         else to_frame(each)
         for each in parts
     ]  # fmt: skip
-    columns = list(dict.fromkeys(name for frame in frames for name in frame if name != value))
+    columns: list[Any] = list(
+        dict.fromkeys(name for frame in frames for name in frame if name != value)
+    )
     which = unused("variable" if len(arrays) == len(parts) else "result", set(columns))
     gaps = [name for name in columns if not all(name in frame for frame in frames)]
     frames = [  # As objects, so that whole-number labels stay whole beside the gaps.
@@ -202,7 +205,7 @@ def _with_notes(frame: pd.DataFrame) -> pd.DataFrame:
         "No r2: the observed or the estimated cells are all equal.": (
             scored & np.isfinite(share) & np.isnan(r2)
         ),
-        "No p_value: the model has no degrees of freedom.": scored & np.isnan(p_value),
+        "No p-value: the model has no degrees of freedom.": scored & np.isnan(p_value),
     }
     notes = np.full(len(frame), "", object)
     for words, rows in reasons.items():

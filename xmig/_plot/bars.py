@@ -159,7 +159,8 @@ def _side(
     flows: xr.DataArray, table: xr.DataArray, dim: str, label: Any, names: Names, n: int
 ) -> _Side:
     """Return a region's flows as an origin, or as a destination."""
-    own = {dim: list(flows.get_index(dim)[is_label(flows, dim, label).to_numpy()])}
+    labels = flows.get_index(dim)[is_label(flows, dim, label).to_numpy()]
+    own: dict[Hashable, Any] = {dim: list(labels)}
     moves = migrants(storage.loaded_at(table, own)).to_numpy().ravel()
     at = tables.largest(np.where(moves > 0, moves, np.nan), n)
     others = list(table.get_index(_OTHER[dim])[at])
