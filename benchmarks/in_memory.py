@@ -8,7 +8,7 @@ from functools import partial
 from unittest.mock import patch
 
 import xmig
-from xmig._history.drawing import drawn_about
+from xmig._history.draws.drawing import drawn_about
 
 DRAWS = 3
 

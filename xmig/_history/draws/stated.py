@@ -9,9 +9,9 @@ from xmig._core.cautions import caution
 from xmig._core.errors import XmigError
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._fitting import Drift, check_drift
+from xmig._history.draws.past_misses import STAYERS, Spread
+from xmig._history.draws.spread import Source
 from xmig._history.layout import Layout
-from xmig._history.past_misses import STAYERS, Spread
-from xmig._history.spread import Source
 
 HOW_TO_STATE = (
     "drift=, the standard deviation of a flow's relative change (about 0.2 in several real tables)"

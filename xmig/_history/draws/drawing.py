@@ -13,9 +13,9 @@ from xmig._core.phrases import quoted
 from xmig._core.storage import is_sparse
 from xmig._fitting import margins as margins_of
 from xmig._history.blocks import cellwise
+from xmig._history.draws.past_misses import Spread
+from xmig._history.draws.spread import Shocks
 from xmig._history.layout import Layout
-from xmig._history.past_misses import Spread
-from xmig._history.spread import Shocks
 from xmig._runtime.memory import require_memory
 from xmig._runtime.progress import steps
 

@@ -10,12 +10,12 @@ from xmig._core.arrays import Floats
 from xmig._core.labels import align
 from xmig._core.scales import scale_of
 from xmig._fitting import margins, refit
+from xmig._history.draws.spread import Source, learn_spread
 from xmig._history.laying import Laid, lay_out
 from xmig._history.layout import Layout
 from xmig._history.noise import counting_unit
 from xmig._history.offset import Choices, learn
 from xmig._history.past import Past
-from xmig._history.spread import Source, learn_spread
 
 _LATEST = 6  # The most periods to back-test.
 _CASE = "back-test"

@@ -27,18 +27,18 @@ from xmig._fitting import (
     fit_offset,
     refit,
 )
-from xmig._history.drawing import check_room, drawn_about
-from xmig._history.laying import Laid, lay_out
-from xmig._history.offset import Amount, Choices, learn
-from xmig._history.past import Past, as_past
-from xmig._history.past_misses import Spread, open_sources, past_spread
-from xmig._history.stated import (
+from xmig._history.draws.drawing import check_room, drawn_about
+from xmig._history.draws.past_misses import Spread, open_sources, past_spread
+from xmig._history.draws.stated import (
     HOW_TO_STATE,
     check_stated,
     split_drift,
     stated_spread,
     surveyed_sources,
 )
+from xmig._history.laying import Laid, lay_out
+from xmig._history.offset import Amount, Choices, learn
+from xmig._history.past import Past, as_past
 
 _FEW = 30  # Fewer independent errors than this leave the spread itself in doubt.
 
