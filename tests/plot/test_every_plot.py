@@ -14,7 +14,7 @@ import xmig
 from benchmarks import pictures
 from tests.plot.reading import caption
 from tests.tables import od, random_table
-from xmig._plot.lettering import amount, shortened
+from xmig._plot.parts.lettering import amount, shortened
 
 TABLE = random_table(origin=3, destination=3, age=3, sex=2)
 PLOTS = {

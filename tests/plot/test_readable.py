@@ -8,7 +8,7 @@ from matplotlib.text import Text
 import xmig
 from tests.plot.reading import caption, legend
 from tests.tables import od, random_table
-from xmig._plot.palette import distinct_colours
+from xmig._plot.parts.palette import distinct_colours
 
 NAMES = ["Alder", "Birch", "Cedar"]
 TABLE = random_table(origin=3, destination=3, age=3).assign_coords(

@@ -6,9 +6,10 @@ from xmig._accessor.describing import Describing
 from xmig._accessor.estimating import Estimating
 from xmig._accessor.fitting import Fitting
 from xmig._accessor.history import History
-from xmig._accessor.maps import PlotsAndMaps, Reporting
+from xmig._accessor.plots import Plots
 from xmig._accessor.projecting import Projecting
 from xmig._accessor.regions import Regions
+from xmig._accessor.reporting import Reporting
 from xmig._accessor.results import ResultAccessor
 from xmig._accessor.schedules import Schedules
 from xmig._accessor.stocks import Stocks
@@ -34,9 +35,9 @@ class MigrationAccessor(
     """Migration methods on a DataArray: ``flows.mig.name(...)`` is ``xmig.name(flows, ...)``."""
 
     @property
-    def plot(self) -> PlotsAndMaps:
+    def plot(self) -> Plots:
         """The functions of :mod:`xmig.plot`."""
-        return PlotsAndMaps(self._table)
+        return Plots(self._table)
 
     def __repr__(self) -> str:
         facts = outline(self._table)

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from xmig import plot
 from xmig._accessor.base import Methods, documented_as
-from xmig._plot.canvas import Panels, Plot
-from xmig._plot.intervals import Estimate
+from xmig._core.regional import Regional
+from xmig._plot.maps.features import Coordinates
 from xmig._plot.matrix import Kind
+from xmig._plot.parts.canvas import Panels, Plot
+from xmig._plot.parts.intervals import Estimate
+from xmig._plot.parts.shading import Scale
 from xmig._plot.profiles import Estimates
-from xmig._plot.shading import Scale
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -156,6 +158,45 @@ class Plots(Methods):
             level=level,
             scale=scale,
             labels=labels,
+            title=title,
+            ax=ax,
+        )
+
+    @documented_as(plot.map)
+    def map(
+        self,
+        coordinates: Coordinates | None = None,
+        *,
+        n: int = 20,
+        region: Any = None,
+        origin: Any = None,
+        destination: Any = None,
+        population: Regional | None = None,
+        widest: float | None = None,
+        breaks: Sequence[float] | None = None,
+        match: str | None = None,
+        background: Coordinates | None = None,
+        names: bool = True,
+        insets: bool = True,
+        zoom: bool | None = None,
+        title: str | None = None,
+        ax: Axes | None = None,
+    ) -> Plot:
+        return plot.map(
+            self._table,
+            coordinates,
+            n=n,
+            region=region,
+            origin=origin,
+            destination=destination,
+            population=population,
+            widest=widest,
+            breaks=breaks,
+            match=match,
+            background=background,
+            names=names,
+            insets=insets,
+            zoom=zoom,
             title=title,
             ax=ax,
         )

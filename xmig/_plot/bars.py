@@ -15,9 +15,9 @@ from xmig._core.phrases import counted
 from xmig._core.storage import is_sparse
 from xmig._core.units import persons_in
 from xmig._describe import migrants
-from xmig._plot import storage, tables
-from xmig._plot.canvas import COLOURS, GREY, Canvas, Panels, Plot, points
-from xmig._plot.lettering import (
+from xmig._plot.parts import storage, tables
+from xmig._plot.parts.canvas import COLOURS, GREY, Canvas, Panels, Plot, points
+from xmig._plot.parts.lettering import (
     SMALL,
     TEXT,
     amount,
@@ -29,7 +29,7 @@ from xmig._plot.lettering import (
     width_of,
     wrapped,
 )
-from xmig._plot.names import Names
+from xmig._plot.parts.names import Names
 from xmig._runtime.extras import require
 
 if TYPE_CHECKING:

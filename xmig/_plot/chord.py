@@ -15,11 +15,11 @@ from xmig._core.errors import XmigError
 from xmig._core.labels import ORIGIN, PAIR, diagonal, find, regions_of
 from xmig._core.phrases import counted
 from xmig._describe import migrants
-from xmig._plot import storage, tables
-from xmig._plot.canvas import Canvas, Plot
-from xmig._plot.lettering import amount, quantity, spelt, wrapped
-from xmig._plot.names import Names
-from xmig._plot.palette import distinct_colours
+from xmig._plot.parts import storage, tables
+from xmig._plot.parts.canvas import Canvas, Plot
+from xmig._plot.parts.lettering import amount, quantity, spelt, wrapped
+from xmig._plot.parts.names import Names
+from xmig._plot.parts.palette import distinct_colours
 from xmig._plot.rim import RADIUS, letter_rim
 from xmig._runtime.extras import require
 

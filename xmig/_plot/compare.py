@@ -16,13 +16,13 @@ from xmig._core.labels import PAIR, align, require_dims
 from xmig._core.phrases import counted, listed
 from xmig._core.units import check_units, is_marked_relative
 from xmig._describe import goodness_of_fit
-from xmig._plot import lettering, storage, tables
-from xmig._plot.canvas import COLOURS, GREY, Canvas, Plot, points, round_ticks
-from xmig._plot.dollars import literal
-from xmig._plot.intervals import Estimate, Uncertain, described, uncertain
-from xmig._plot.lettering import LEADING, SMALL, SMALLEST, Place, amount
-from xmig._plot.names import Names
-from xmig._plot.shading import SCALES, Scale, is_logarithmic
+from xmig._plot.parts import lettering, storage, tables
+from xmig._plot.parts.canvas import COLOURS, GREY, Canvas, Plot, points, round_ticks
+from xmig._plot.parts.dollars import literal
+from xmig._plot.parts.intervals import Estimate, Uncertain, described, uncertain
+from xmig._plot.parts.lettering import LEADING, SMALL, SMALLEST, Place, amount
+from xmig._plot.parts.names import Names
+from xmig._plot.parts.shading import SCALES, Scale, is_logarithmic
 from xmig._runtime.extras import require
 
 if TYPE_CHECKING:

@@ -27,9 +27,9 @@ from xmig._core.phrases import counted
 from xmig._core.storage import check_cells
 from xmig._core.units import is_marked_relative, persons_in
 from xmig._describe import IF_NAN
-from xmig._plot import storage, tables
-from xmig._plot.ages import AgeAxis, age_axis, require_line_dim, split
-from xmig._plot.canvas import (
+from xmig._plot.parts import storage, tables
+from xmig._plot.parts.ages import AgeAxis, age_axis, require_line_dim, split
+from xmig._plot.parts.canvas import (
     COLOURS,
     GREY,
     INK,
@@ -40,8 +40,8 @@ from xmig._plot.canvas import (
     plain_frame,
     require_few,
 )
-from xmig._plot.lettering import TEXT, Place, joined, place
-from xmig._plot.names import Names
+from xmig._plot.parts.lettering import TEXT, Place, joined, place
+from xmig._plot.parts.names import Names
 from xmig._runtime.extras import require
 
 if TYPE_CHECKING:

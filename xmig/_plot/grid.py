@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from xmig._core.arrays import Mask
 from xmig._core.labels import PAIR
-from xmig._plot.canvas import GREY, points
-from xmig._plot.lettering import LEADING, SMALL, SMALLEST, TEXT, amount, width_of
-from xmig._plot.shading import Shading
+from xmig._plot.parts.canvas import GREY, points
+from xmig._plot.parts.lettering import LEADING, SMALL, SMALLEST, TEXT, amount, width_of
+from xmig._plot.parts.shading import Shading
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -23,13 +23,14 @@ from xmig._core.labels import (
 from xmig._core.phrases import counted
 from xmig._describe import migrants
 from xmig._estimate import interaction_ratios
-from xmig._plot import grid, lettering, shading, storage, tables
-from xmig._plot.canvas import GREY, Canvas, Plot, points
+from xmig._plot import grid
 from xmig._plot.grid import Cells
-from xmig._plot.lettering import LEADING, SMALL, SMALLEST, TEXT, amount, width_of, wrapped
-from xmig._plot.names import Names
-from xmig._plot.shading import Scale, Shading
-from xmig._plot.tables import reduced, require_choice
+from xmig._plot.parts import lettering, shading, storage, tables
+from xmig._plot.parts.canvas import GREY, Canvas, Plot, points
+from xmig._plot.parts.lettering import LEADING, SMALL, SMALLEST, TEXT, amount, width_of, wrapped
+from xmig._plot.parts.names import Names
+from xmig._plot.parts.shading import Scale, Shading
+from xmig._plot.parts.tables import reduced, require_choice
 from xmig._runtime.extras import require
 
 if TYPE_CHECKING:

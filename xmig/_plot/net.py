@@ -15,11 +15,12 @@ from xmig._core.labels import AGE, PAIR, REGION, require_dims
 from xmig._core.storage import fresh
 from xmig._core.units import is_marked_relative, is_per_head
 from xmig._describe import summary
-from xmig._plot import regional, storage, tables
-from xmig._plot.ages import age_axis, require_line_dim, split
-from xmig._plot.canvas import COLOURS, INK, Canvas, Panels, Plot, line_styles
-from xmig._plot.lettering import quantity
-from xmig._plot.names import Names
+from xmig._plot import regional
+from xmig._plot.parts import storage, tables
+from xmig._plot.parts.ages import age_axis, require_line_dim, split
+from xmig._plot.parts.canvas import COLOURS, INK, Canvas, Panels, Plot, line_styles
+from xmig._plot.parts.lettering import quantity
+from xmig._plot.parts.names import Names
 from xmig._plot.regional import Band
 from xmig._runtime.extras import require
 

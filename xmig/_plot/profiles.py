@@ -14,12 +14,12 @@ from xmig._core.labels import AGE, PAIR, align, holds_moves_within, require_dims
 from xmig._core.notation import LETTERS
 from xmig._core.phrases import listed, quoted
 from xmig._core.units import check_units
-from xmig._plot import storage, tables
-from xmig._plot.ages import AgeAxis, age_axis, require_line_dim, split
-from xmig._plot.canvas import INK, Canvas, Panels, Plot, line_styles, require_few
-from xmig._plot.intervals import Estimate, Uncertain, described, has_bounds, uncertain
-from xmig._plot.lettering import Place, quantity, spelt
-from xmig._plot.names import Names
+from xmig._plot.parts import storage, tables
+from xmig._plot.parts.ages import AgeAxis, age_axis, require_line_dim, split
+from xmig._plot.parts.canvas import INK, Canvas, Panels, Plot, line_styles, require_few
+from xmig._plot.parts.intervals import Estimate, Uncertain, described, has_bounds, uncertain
+from xmig._plot.parts.lettering import Place, quantity, spelt
+from xmig._plot.parts.names import Names
 from xmig._runtime.extras import require
 
 Estimates = Estimate | Mapping[str, Estimate]

@@ -14,11 +14,12 @@ from xmig._core.errors import LabelError
 from xmig._core.intervals import DRAW
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, REGION, require_dims
 from xmig._core.periods import PERIOD, time_order
-from xmig._plot import regional, storage, tables
-from xmig._plot.ages import age_axis
-from xmig._plot.canvas import COLOURS, INK, Canvas, Panels, Plot
-from xmig._plot.lettering import SMALL, amount, quantity, spelt
-from xmig._plot.names import Names
+from xmig._plot import regional
+from xmig._plot.parts import storage, tables
+from xmig._plot.parts.ages import age_axis
+from xmig._plot.parts.canvas import COLOURS, INK, Canvas, Panels, Plot
+from xmig._plot.parts.lettering import SMALL, amount, quantity, spelt
+from xmig._plot.parts.names import Names
 from xmig._project import SEX, STEP, women_in
 from xmig._runtime.extras import require
 from xmig._schedules import group_grid

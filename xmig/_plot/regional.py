@@ -11,10 +11,10 @@ from xmig._core.arrays import Floats
 from xmig._core.errors import LabelError
 from xmig._core.intervals import DRAW, check_level
 from xmig._core.labels import AGE, REGION
-from xmig._plot import tables
-from xmig._plot.canvas import require_few
-from xmig._plot.lettering import Place, amount
-from xmig._plot.names import Names
+from xmig._plot.parts import tables
+from xmig._plot.parts.canvas import require_few
+from xmig._plot.parts.lettering import Place, amount
+from xmig._plot.parts.names import Names
 from xmig._schedules import group_grid
 
 

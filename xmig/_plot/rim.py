@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from xmig._plot.canvas import GREY, points
-from xmig._plot.lettering import (
+from xmig._plot.parts.canvas import GREY, points
+from xmig._plot.parts.lettering import (
     LEADING,
     SMALL,
     SMALLEST,
@@ -19,7 +19,7 @@ from xmig._plot.lettering import (
     width_of,
     wrapped,
 )
-from xmig._plot.tables import largest
+from xmig._plot.parts.tables import largest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

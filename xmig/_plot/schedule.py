@@ -9,10 +9,10 @@ import xarray as xr
 
 from xmig._core.errors import XmigError
 from xmig._core.labels import AGE
-from xmig._plot.canvas import COLOURS, DASHES, GREY, INK, Canvas, Panels, Plot, require_few
-from xmig._plot.lettering import SMALL, Place, quantity
-from xmig._plot.names import Names
-from xmig._plot.tables import selection
+from xmig._plot.parts.canvas import COLOURS, DASHES, GREY, INK, Canvas, Panels, Plot, require_few
+from xmig._plot.parts.lettering import SMALL, Place, quantity
+from xmig._plot.parts.names import Names
+from xmig._plot.parts.tables import selection
 from xmig._runtime.extras import require
 from xmig._schedules import COMPONENTS, NAMES, AgeGrid, age_grid, component_curves, rogers_castro
 

@@ -17,8 +17,8 @@ from xmig._core.regional import with_flat_labels
 from xmig._core.storage import as_sparse, fresh, is_sparse, sparse_cells
 from xmig._describe import goodness_of_fit, migrants, summary
 from xmig._fitting import Margins, as_margins, band_ages, margins
-from xmig._plot.lettering import amount, joined
 from xmig._plot.maps.atlas import regions_in, text_of
+from xmig._plot.parts.lettering import amount, joined
 from xmig._report.figures import Figures
 from xmig._report.views import Views
 

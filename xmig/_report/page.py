@@ -14,12 +14,12 @@ from xmig._core.labels import PAIR, require_dims
 from xmig._core.regional import Regional, with_flat_labels
 from xmig._fitting import Margins
 from xmig._io.writing.atomic import replacing
-from xmig._plot.lettering import joined
 from xmig._plot.maps import classes
 from xmig._plot.maps.atlas import atlas_of, names_in, own_coordinates, regions_in, text_of
 from xmig._plot.maps.features import Coordinates
 from xmig._plot.maps.sheet import lay_out
-from xmig._plot.tables import holds_rates, selection
+from xmig._plot.parts.lettering import joined
+from xmig._plot.parts.tables import holds_rates, selection
 from xmig._report import estimate
 from xmig._report.charts import bokeh_script, chart_items
 from xmig._report.figures import Figures, add_ages, add_flows, add_indices, add_totals

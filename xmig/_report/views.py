@@ -16,8 +16,8 @@ from xmig._core.periods import PERIOD, time_order
 from xmig._core.phrases import listed, quoted
 from xmig._fitting import KINDS_OF_PERSON
 from xmig._plot.maps.atlas import regions_in, text_of
-from xmig._plot.storage import margin
-from xmig._plot.tables import reduced
+from xmig._plot.parts.storage import margin
+from xmig._plot.parts.tables import reduced
 
 _MOST_VIEWS, _MOST_TOTALS = 2_000, 100_000
 _TIMES = (PERIOD, "year", "time", "date")

@@ -15,9 +15,9 @@ from xmig._core.cautions import caution
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import PAIR, loosely, regions_of
 from xmig._core.phrases import counted, listed, nearest, quoted, suggestion
-from xmig._plot.lettering import spelt
 from xmig._plot.maps.features import Coordinates, Feature, extent, read_features
 from xmig._plot.maps.polygons import Polygon
+from xmig._plot.parts.lettering import spelt
 from xmig.datasets import boundaries_of
 
 _NAMED, _CODED = "{side}_name", "{side}_code"

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from xmig._core.arrays import Floats
-from xmig._plot.canvas import INK, Canvas, points
-from xmig._plot.lettering import SMALL, SMALLEST
 from xmig._plot.maps.arrows import BENDS, arrow, clearest
 from xmig._plot.maps.classes import BORDER, EVEN, LAND, breaks_for, colours_of
 from xmig._plot.maps.key import ROW, SIDE_BY_SIDE, Key
@@ -17,6 +15,8 @@ from xmig._plot.maps.moves import Moves
 from xmig._plot.maps.names import write_names
 from xmig._plot.maps.polygons import Box, Polygon, area
 from xmig._plot.maps.sheet import Sheet
+from xmig._plot.parts.canvas import INK, Canvas, points
+from xmig._plot.parts.lettering import SMALL, SMALLEST
 
 if TYPE_CHECKING:
     from matplotlib.patches import Patch

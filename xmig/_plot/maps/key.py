@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from xmig._core.arrays import Floats
-from xmig._plot.dollars import literal
-from xmig._plot.lettering import SMALL, SMALLEST, amount, width_of, wrapped
 from xmig._plot.maps.arrows import arrow
 from xmig._plot.maps.classes import BORDER, FLOW, SHADES, UNKNOWN, round_below
+from xmig._plot.parts.dollars import literal
+from xmig._plot.parts.lettering import SMALL, SMALLEST, amount, width_of, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

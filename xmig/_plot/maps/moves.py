@@ -16,8 +16,8 @@ from xmig._core.storage import is_sparse, sparse_cells
 from xmig._core.units import check_units
 from xmig._fitting import KINDS_OF_PERSON
 from xmig._plot.maps.atlas import regions_in, text_of
-from xmig._plot.storage import loaded
-from xmig._plot.tables import reduced
+from xmig._plot.parts.storage import loaded
+from xmig._plot.parts.tables import reduced
 
 
 class Moves(NamedTuple):

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from xmig._core.arrays import Floats
-from xmig._plot.canvas import INK
-from xmig._plot.dollars import literal
-from xmig._plot.lettering import LEADING, width_of, wrapped
 from xmig._plot.maps.polygons import Box, area
+from xmig._plot.parts.canvas import INK
+from xmig._plot.parts.dollars import literal
+from xmig._plot.parts.lettering import LEADING, width_of, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

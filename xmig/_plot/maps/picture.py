@@ -16,15 +16,15 @@ from xmig._core.labels import DESTINATION, ORIGIN, PAIR, REGION
 from xmig._core.phrases import counted
 from xmig._core.regional import Regional, with_flat_labels
 from xmig._describe import summary
-from xmig._plot.canvas import Canvas, Plot
-from xmig._plot.lettering import amount, joined, quantity, spelt
 from xmig._plot.maps.atlas import Atlas, atlas_of, own_coordinates, regions_in, text_of
 from xmig._plot.maps.classes import ARRIVING, FLOW, LEAVING, mirrored
 from xmig._plot.maps.drawing import Drawing, inches_for
 from xmig._plot.maps.features import Coordinates
 from xmig._plot.maps.moves import Moves, moves_in, people_in, position_of
 from xmig._plot.maps.sheet import Sheet, lay_out
-from xmig._plot.tables import holds_rates, reduced, require_count
+from xmig._plot.parts.canvas import Canvas, Plot
+from xmig._plot.parts.lettering import amount, joined, quantity, spelt
+from xmig._plot.parts.tables import holds_rates, reduced, require_count
 from xmig._runtime.extras import require
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ import numpy as np
 
 from xmig._core.arrays import Floats
 from xmig._core.errors import XmigError
-from xmig._plot.canvas import ratio_ticks, round_ticks
+from xmig._plot.parts.canvas import ratio_ticks, round_ticks
 
 if TYPE_CHECKING:
     from matplotlib.colors import Colormap, Normalize

@@ -29,9 +29,9 @@ from xmig._core.phrases import listed, quoted, suggestion
 from xmig._core.storage import check_cells
 from xmig._core.units import is_marked_relative, looks_relative, unit_of
 from xmig._fitting import KINDS_OF_PERSON
-from xmig._plot.lettering import joined, place, spelt
-from xmig._plot.names import PLACES, Names
-from xmig._plot.storage import margin
+from xmig._plot.parts.lettering import joined, place, spelt
+from xmig._plot.parts.names import PLACES, Names
+from xmig._plot.parts.storage import margin
 from xmig._schedules import group_grid, require_disjoint
 
 _TOTALS = {"t", "total", "all", "all ages", "both", "both sexes", "persons", "all persons"}

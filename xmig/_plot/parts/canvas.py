@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from xmig._core.errors import XmigError
 from xmig._core.phrases import counted
-from xmig._plot.dollars import literal, with_formulas
-from xmig._plot.lettering import (
+from xmig._plot.parts.dollars import literal, with_formulas
+from xmig._plot.parts.lettering import (
     SMALL,
     TEXT,
     TITLE,

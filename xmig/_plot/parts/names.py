@@ -12,7 +12,7 @@ from xmig._core.checked import known_label
 from xmig._core.errors import LabelError
 from xmig._core.labels import PAIR, REGION
 from xmig._core.phrases import listed, quoted
-from xmig._plot.lettering import Place, spelt
+from xmig._plot.parts.lettering import Place, spelt
 
 PLACES = (*PAIR, REGION)
 

@@ -13,7 +13,7 @@ from xmig._core.arrays import Floats
 from xmig._core.errors import XmigError
 from xmig._core.labels import AGE, labels_of
 from xmig._core.phrases import quoted
-from xmig._plot.lettering import spelt
+from xmig._plot.parts.lettering import spelt
 from xmig._schedules import ages_of, group_grid, require_disjoint
 
 if TYPE_CHECKING:
