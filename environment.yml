@@ -13,6 +13,7 @@ dependencies:
   - pyarrow>=17
   - rich>=14
   - scipy>=1.15
+  - threadpoolctl>=3.5
   - typer>=0.19
   - xarray>=2025.9
   - pip
