@@ -1,5 +1,5 @@
 """Results to files.
 
-``writer`` chooses the format. All but NetCDF are rows, from ``flattening``, that ``exporting``
-saves. Every file takes its place by ``atomic`` replacement.
+``writer`` chooses the format. All but NetCDF are rows, from ``flattening``, that ``text`` or
+``exporting`` saves. Every file takes its place by ``atomic`` replacement.
 """

@@ -1,10 +1,9 @@
-"""Frames as CSV, xlsx and Parquet files."""
+"""Frames as xlsx and Parquet files."""
 
 import codecs
 import io
 import math
 import re
-import time
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,87 +15,11 @@ import numpy as np
 import pandas as pd
 
 from xmig._core.errors import XmigError
-from xmig._io.formats.grid import FORMULA
 from xmig._io.netcdf.storable import to_json, unused
 from xmig._runtime.extras import require
 
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
 _CELLS_IN_A_GROUP = 2**22
-
-
-def write_text(frame: pd.DataFrame, path: Path, separator: str) -> None:
-    """Write UTF-8, packed if the name says so. Unknown values are NaN, and absent labels blank."""
-    frame = pd.DataFrame(
-        {at: _for_text(column) for at, (_, column) in enumerate(frame.items())}
-    ).set_axis([_guarded(name) for name in frame.columns], axis=1)
-    texts = [
-        frame.columns,
-        *(each.cat.categories for _, each in frame.select_dtypes("category").items()),
-    ]
-    # Excel takes UTF-8 for a code page unless it starts with a byte-order mark.
-    marked = not all(str(text).isascii() for each in texts for text in each)
-    with _streamed(path) as target:
-        frame.to_csv(
-            target,
-            sep=separator,
-            index=False,
-            na_rep="NaN",
-            lineterminator="\n",
-            encoding="utf-8-sig" if marked else "utf-8",
-        )
-
-
-@contextmanager
-def _streamed(path: Path) -> Iterator[Any]:
-    """Open a zip archive's member, which pandas would hold whole and pack in one long call."""
-    if path.suffix.lower() != ".zip":
-        yield path
-        return
-    member = zipfile.ZipInfo(path.stem, time.localtime()[:6])
-    member.compress_type = zipfile.ZIP_DEFLATED
-    with zipfile.ZipFile(path, "w") as archive, archive.open(member, "w", force_zip64=True) as file:
-        yield file
-
-
-def _guarded(text: Any) -> Any:
-    """Keep a spreadsheet from running text as a formula."""
-    return f"'{text}" if isinstance(text, str) and re.match(FORMULA, text) else text
-
-
-def _for_text(column: pd.Series) -> Any:
-    if column.dtype.kind == "f":
-        values = column.to_numpy(np.float64, na_value=np.nan)
-        unknown = np.isnan(values)
-        known = np.where(unknown, 0, values)
-        if (np.abs(known) < 2**53).all() and (known == known.round()).all():
-            whole = known.astype(np.int64)
-            return pd.arrays.IntegerArray(whole, unknown) if unknown.any() else whole
-        return _unambiguous(values)
-    if column.dtype.kind != "O":
-        return column
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        codes, labels = column.cat.codes.to_numpy(), column.cat.categories.tolist()
-    else:
-        codes, labels = np.arange(len(column)), column.tolist()
-    texts = [
-        "" if each is None else "NaN" if each != each else str(_guarded(each)) for each in labels
-    ]
-    which, distinct = pd.factorize(np.array([*texts, ""], dtype=object))
-    return pd.Categorical.from_codes(which[codes], pd.Index(distinct))
-
-
-def _unambiguous(values: Any) -> Any:
-    """Add a zero to numbers such as 1.234, if no other would show that they are decimals."""
-    doubtful = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
-    texts = []
-    for value in values:
-        text = "NaN" if math.isnan(value) else repr(float(value))
-        if doubtful.fullmatch(text):
-            text += "0"
-        elif "." in text:
-            return values
-        texts.append(text)
-    return np.array(texts, dtype=object)
 
 
 class _Exact(float):

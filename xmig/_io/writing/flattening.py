@@ -139,20 +139,25 @@ def _labels(index: pd.Index, at: Any) -> Any:
     codes, labels = pd.factorize(
         np.array([None if pd.isna(each) is True else str(each) for each in index])
     )
-    return pd.Categorical.from_codes(codes[at], pd.Index(labels))
+    if len(labels) < len(index):  # Otherwise each label's code is its position.
+        at = codes.astype(np.min_scalar_type(-len(labels) - 1))[at]
+    return pd.Categorical.from_codes(at, pd.Index(labels), validate=False)
 
 
 def _with_every_label(data: Any) -> tuple[list[Any], Any]:
     """Return a sparse table's cells, and a zero for each label that would otherwise be lost."""
-    unseen = [np.setdiff1d(np.arange(n), at) for n, at in zip(data.shape, data.coords, strict=True)]
+    sides = zip(data.shape, data.coords, strict=True)
+    unseen = [np.flatnonzero(np.bincount(at, minlength=n) == 0) for n, at in sides]
     extra = np.zeros((data.ndim, max(map(len, unseen))), dtype=data.coords.dtype)
     for along, labels in zip(extra, unseen, strict=True):
         along[: len(labels)] = labels
     if not extra.size:
         return list(data.coords), data.data
-    coords = np.hstack([data.coords, extra])
-    order = np.lexsort(coords[::-1])
-    return list(coords[:, order]), np.append(data.data, np.zeros(extra.shape[1], data.dtype))[order]
+    extra = extra[:, np.lexsort(extra[::-1])]
+    stored, added = (np.ravel_multi_index(tuple(at), data.shape) for at in (data.coords, extra))
+    places = np.searchsorted(stored, added)
+    positions = [np.insert(at, places, more) for at, more in zip(data.coords, extra, strict=True)]
+    return positions, np.insert(data.data, places, 0)
 
 
 def _matrix(table: xr.DataArray) -> pd.DataFrame:
@@ -171,5 +176,5 @@ def _matrix(table: xr.DataArray) -> pd.DataFrame:
         )
         for axis, dim in enumerate(down)
     }
-    cells = pd.DataFrame(table.to_numpy().reshape(-1, len(names)), columns=names)
+    cells = pd.DataFrame(table.to_numpy().reshape(-1, len(names)), columns=names, copy=False)
     return pd.concat([pd.DataFrame(stub), cells], axis=1)

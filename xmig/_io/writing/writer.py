@@ -109,4 +109,6 @@ def _write_rows(saved: Saved, path: Path, kind: str, layout: str) -> None:
     if kind == "parquet":
         exporting.write_parquet(frame, path, about)
     else:
-        exporting.write_text(frame, path, kind)
+        from xmig._io.writing.text import write_text  # It imports Arrow.
+
+        write_text(frame, path, kind)
