@@ -21,7 +21,7 @@ import xarray as xr
 from xmig._core.errors import ReadError, XmigError
 from xmig._core.phrases import listed, suggestion
 from xmig._core.storage import Result, is_sparse
-from xmig._io.netcdf import foreign, lazy_writing, storable
+from xmig._io.netcdf import foreign, lazy_writing, packing, storable
 from xmig._io.netcdf.integrity import require_whole
 from xmig._io.netcdf.lazy_reading import OnDisk
 from xmig._io.netcdf.library import in_library
@@ -57,7 +57,7 @@ def write_netcdf(saved: Saved, path: Path) -> None:
             variables[names[name]] = storable.store_variable(variable, name)
     attrs = _file_attrs(saved, form)
     stored = xr.Dataset(variables, attrs=attrs).set_coords([names[name] for name in dataset.coords])
-    encoding = {name: lazy_writing.compression(variable) for name, variable in variables.items()}
+    encoding = {name: packing.encoding(variable) for name, variable in variables.items()}
     with in_library(), closing(Store.at(path, "w")) as store:
         stored.dump_to_store(store, writer=Writer(), encoding=encoding)
         lazy_writing.append(store.ds, spooled)

@@ -5,9 +5,9 @@ into the NetCDF file. No two processes share a file or a lock, so any scheduler 
 that is run again after its worker died does no harm.
 """
 
-import math
 import uuid
 from collections.abc import Hashable, Iterator, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -15,28 +15,11 @@ import numpy as np
 import xarray as xr
 
 from xmig._core.errors import XmigError
-from xmig._core.labels import AGE, DESTINATION, ORIGIN
 from xmig._core.storage import is_sparse
 from xmig._engine.tiles import places
+from xmig._io.netcdf import packing
 from xmig._io.netcdf.pieces import fill
 from xmig._io.netcdf.storable import store_attrs, stored_type
-
-_CELLS_IN_A_CHUNK = 2**17
-_CUT_LAST = {ORIGIN: 1, DESTINATION: 2, AGE: 3}
-
-
-def compression(variable: xr.Variable) -> dict[str, Any]:
-    """Return how to store a variable, in chunks that suit reading a period or some origins."""
-    if variable.dtype.kind == "U":
-        # As characters: HDF5 crashes on its own type of string if a file is open twice.
-        return {"dtype": "S1", "zlib": True}
-    if variable.dtype.kind not in "biufmM" or not variable.ndim or not variable.size:
-        return {}
-    shape = [max(along) for along in variable.chunks] if variable.chunks else list(variable.shape)
-    for axis in sorted(range(len(shape)), key=lambda at: _CUT_LAST.get(str(variable.dims[at]), 0)):
-        pieces = math.ceil(math.prod(shape) / _CELLS_IN_A_CHUNK)
-        shape[axis] = math.ceil(shape[axis] / pieces)
-    return {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": tuple(shape)}
 
 
 def spool(dataset: xr.Dataset, folder: Path) -> tuple[xr.Dataset, dict[Hashable, Path]]:
@@ -91,10 +74,19 @@ def append(file: Any, spooled: Mapping[str, tuple[xr.Variable, Path]]) -> None:
             np.dtype(np.int8) if boolean else stored_type(variable.dtype),
             tuple(map(str, variable.dims)),
             fill_value=np.nan if variable.dtype.kind == "f" else None,
-            **compression(variable),
+            **packing.encoding(variable, _sampled(variable.chunks or (), folder)),
         )
         target.setncatts(store_attrs(variable.attrs) | ({"dtype": "bool"} if boolean else {}))
         fill(target, _unspooled(variable.chunks or (), folder))
+
+
+def _sampled(chunks: tuple[tuple[int, ...], ...], folder: Path) -> Iterator[Any]:
+    """Yield runs of cells from all over a spooled variable, without reading the rest."""
+    blocks = list(np.ndindex(*map(len, chunks)))
+    ends = np.cumsum(reduce(np.multiply.outer, chunks, np.int64(1)))
+    chosen = ends.searchsorted(packing.spread(ends[-1], packing.RUNS), "right")
+    for at, runs in zip(*np.unique(chosen, return_counts=True), strict=True):
+        yield packing.sample(np.load(_scratch(folder, blocks[at]), mmap_mode="r"), runs)
 
 
 def _unspooled(

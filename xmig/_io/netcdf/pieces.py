@@ -12,17 +12,20 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
+from xmig._runtime.disk import start_saving
 from xmig._runtime.threads import checkpoint
 
 _CELLS = 2**19  # Packing them takes about a tenth of a second.
 _CACHE_BYTES = 2**23  # What is left in the cache is packed in one call, as the file is closed.
 
 
-def _pieces(shape: Sequence[int], stored: Sequence[int] | None) -> Iterator[tuple[slice, ...]]:
+def _pieces(
+    shape: Sequence[int], stored: Sequence[int] | None, cells: int = _CELLS
+) -> Iterator[tuple[slice, ...]]:
     """Cut an array into runs of whole stored chunks, so that none is unpacked twice."""
     steps = [max(1, min(pair)) for pair in zip(shape, stored or [1] * len(shape), strict=True)]
     for axis in reversed(range(len(shape))):
-        steps[axis] = max(1, min(shape[axis], steps[axis] * max(1, _CELLS // math.prod(steps))))
+        steps[axis] = max(1, min(shape[axis], steps[axis] * max(1, cells // math.prod(steps))))
     for at in np.ndindex(*(-(-n // step) for n, step in zip(shape, steps, strict=True))):
         checkpoint()
         ends = zip(at, steps, shape, strict=True)
@@ -79,8 +82,17 @@ def fill(target: Any, blocks: Iterable[tuple[Sequence[int], Any]]) -> None:
     """Write blocks of values, each with the position of its first cell, to a netCDF4 variable."""
     stored = None if target.chunking() == "contiguous" else target.chunking()
     target.set_var_chunk_cache(size=_CACHE_BYTES)
+    path = target.group().filepath()
+    saved = start_saving(path, Path(path).stat().st_size)
     for corner, values in blocks:
         for piece in _pieces(values.shape, stored):
-            where = (slice(n + at.start, n + at.stop) for n, at in zip(corner, piece, strict=True))
-            target[tuple(where)] = values[piece].astype(target.dtype, copy=False)
+            # HDF5 is slow to sort cells into chunks, as when the periods are the last dimension.
+            cells = np.ascontiguousarray(values[piece], target.dtype)
+            for chunk in _pieces(cells.shape, stored, _CELLS // 4):
+                starts = [
+                    n + a.start + b.start for n, a, b in zip(corner, piece, chunk, strict=True)
+                ]
+                sides = zip(starts, cells[chunk].shape, strict=True)
+                target[tuple(slice(at, at + n) for at, n in sides)] = cells[chunk]
+            saved = start_saving(path, saved)
     target.group().sync()

@@ -6,11 +6,10 @@ it back exactly.
 """
 
 import codecs
-import os
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from itertools import groupby
@@ -24,6 +23,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from xmig._io.formats.grid import FORMULA
+from xmig._runtime.disk import start_saving
 from xmig._runtime.threads import get_threads, run_all
 
 _Speller = Callable[[slice], Any]
@@ -79,11 +79,9 @@ def _pack(file: IO[bytes], text: Any) -> None:
 
 
 def _send(file: IO[bytes], text: Any) -> None:
-    """Write, and have the disk start on it now, so that little is left to wait for at the end."""
     start = file.tell()
     file.write(text)
-    with suppress(AttributeError, OSError):  # Not every system takes this advice.
-        os.posix_fadvise(file.fileno(), start, len(text), os.POSIX_FADV_DONTNEED)
+    start_saving(file.name, start)
 
 
 def _lines(spellers: Sequence[_Speller], separator: str, rows: slice) -> memoryview:
@@ -204,7 +202,7 @@ def _integers(block: NDArray[Any]) -> Any:
 
 
 def _floats(whole: NDArray[np.bool_], padded: NDArray[np.bool_], block: NDArray[Any]) -> Any:
-    """Spell a block row by row, with no point in ``whole`` columns and 1.2340 in ``padded`` ones."""
+    """Spell a block by rows, with no point in ``whole`` columns and 1.2340 in ``padded`` ones."""
     values = block.astype(np.float64, copy=False).ravel()
     unknown = np.isnan(values)
     if whole.all():
