@@ -152,11 +152,15 @@ def test_real_world_stocks(published):
 
 def test_real_un_totals(real):
     file = real / "world" / "undesa_pd_2020_ims_stock_by_sex_and_destination.xlsx"
-    found = xmig.read_margin(file, "destination", sheet="Table 1")
+    with pytest.warns(xmig.XmigWarning, match="7 totals of both sexes .* 'Bonaire"):
+        found = xmig.read_margin(file, "destination", sheet="Table 1")
     assert found.sizes == {"destination": 235, "period": 7, "sex": 2}
     everyone = xmig.read_margin(file, sheet="Table 1", select={"sex": "Total", "period": 2020})
     assert everyone.sum() == 280_598_105
-    assert xmig.read_margin(file, sheet="Table 2").units == "thousands of persons"
+    assert (
+        xmig.read_margin(file, sheet="Table 2", select={"sex": "Total"}).units
+        == "thousands of persons"
+    )
 
 
 def test_real_eurostat_sdmx(published):

@@ -56,7 +56,10 @@ def without_totals(cells: Cells) -> tuple[Cells, int]:
     misses = []
     for each in np.unique(np.asarray(pattern)[~plain]):
         over = [dim for bit, dim in enumerate(summed) if each >> bit & 1]
-        misses += _misses(cells, np.flatnonzero(pattern == each), plain, over, unit)
+        totals = np.flatnonzero(pattern == each)
+        misses += _misses(cells, totals, plain, over, unit)
+        if over == ["sex"]:
+            _mention_lone_totals(cells, totals, plain)
     if misses:
         at, added = max(misses, key=lambda miss: abs(cells.values[miss[0]] - miss[1]))
         caution(
@@ -157,6 +160,21 @@ def _misses(
         [(each > stated + slack) | ((each < stated - slack) & ~gaps) for each in sums], 0
     )
     return list(zip(totals[missed].tolist(), sums[0][missed].tolist(), strict=True))
+
+
+def _mention_lone_totals(cells: Cells, totals: NDArray[np.intp], plain: NDArray[np.bool_]) -> None:
+    """Warn where only both sexes together are known, as they often are for small countries."""
+    others = [key for dim, key in cells.keys.items() if dim != "sex"]
+    group = pd.factorize(flat_positions(others, len(plain)))[0]
+    parts, known = (
+        np.bincount(group, x)[group[totals]] for x in (plain, plain & ~np.isnan(cells.values))
+    )
+    if len(lone := totals[(parts > 0) & (known == 0) & (cells.values[totals] > 0)]):
+        caution(
+            f"Dropped {counted(len(lone), 'total')} of both sexes where neither is known, which "
+            f"leaves NaN; the first is {cells.labels_at(lone[0])}, at {cells.place(lone[0])}. To "
+            "read the totals in place of the sexes, give select={'sex': 'Total'}."
+        )
 
 
 def _rounding(values: NDArray[np.float64]) -> float:
