@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cache, lru_cache
 
 from xmig._core.labels import AGE, DESTINATION, ORIGIN, PAIR
@@ -38,6 +38,7 @@ _WORDS = {
         "entrees|sorties|arrivees|departs", "inmigra\\w+|llegadas|salidas",
         r"(?:zu|fort|weg)(?:zug|gezogen)\w*", r"(?:in|ut|til|fra)fly\w+|vestiging|vertrek"),
     "birth": ("birth|born", "naissance", "nacimiento", "geburts"),
+    "residence": ("residence", "residence", "residencia", "wohn(?:ort|sitz)"),
     "work": ("work", "travail", "trabajo", "arbeits"),
     "wide place": (
         "region|state|country|province", "pays|departement|etat",
@@ -138,17 +139,22 @@ _CREDIT = re.compile(
     r"\s*(?:\d*\s*:|$|(?:on|by) )|#\s|©|```"
 )
 _HUMP, _WORD = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])"), re.compile(r"[^\W_]+")
+_FOREIGN = re.compile(r"[^\x00-\x7f]+")
 _BRACKETS = re.compile(r"(?<=\S)\s*[(\[].*$")
 _NOTE = re.compile(r"[*†‡¹²³]|[(\[]\w{1,2}[)\]] \w|\d\) \w|.*\w:$|(?:\S+ ){3,}\S*[a-z]{3}\.$")
+
+
+@lru_cache(maxsize=4096)
+def _unaccented(letters: str) -> str:
+    parts = unicodedata.normalize("NFKD", letters)
+    return "".join(each for each in parts if not unicodedata.combining(each))
 
 
 def plain(text: str) -> str:
     """Return text as lower-case words without accents or punctuation."""
     text = text if text.istitle() or text.isupper() else _HUMP.sub(" ", text)
     if not text.isascii():
-        text = "".join(
-            c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)
-        )
+        text = _FOREIGN.sub(lambda found: _unaccented(found[0]), text)
     return " ".join(_WORD.findall(text.casefold()))
 
 
@@ -214,6 +220,21 @@ def hinted_side(text: str) -> str | None:
         if len(words(text)) < 70 and re.fullmatch(usual, words(text)):
             return side
     return None
+
+
+def birthplace_and_residence(names: Sequence[Hashable]) -> dict[str, Hashable]:
+    """Return the two sides of a table of stocks, if exactly one name says each.
+
+    >>> birthplace_and_residence(["residence", "year", "Country of birth"])
+    {'origin': 'Country of birth', 'destination': 'residence'}
+    """
+    placed = [name for name in names if len(words(name)) < 70 and re.search(_PLACE, words(name))]
+    found = {
+        side: [x for x in placed if re.fullmatch(f"{_AROUND}*{any_of(word)} ?{_AROUND}*", words(x))]
+        for side, word in zip(PAIR, ("birth", "residence"), strict=True)
+    }
+    alone = all(len(each) == 1 for each in found.values())
+    return {side: each[0] for side, each in found.items()} if alone else {}
 
 
 def first_of_pair(one: str, other: str) -> str | None:

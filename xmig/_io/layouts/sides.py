@@ -17,6 +17,7 @@ from xmig._io.options import Named
 from xmig._io.vocabulary import (
     OPPOSITE,
     any_of,
+    birthplace_and_residence,
     first_of_pair,
     hinted_side,
     is_name,
@@ -127,6 +128,8 @@ def _implied(known: Sides, columns: Sequence[Hashable], key: KeyOf) -> Sides:
         alike = [each for each in alike if hinted_side(str(each)) != role]
         return {wanted: alike} if len(alike) == 1 else {}
     pairs = [(a, b) for a in places[:20] for b in places[:20] if _is_origin(a, b, key)]
+    if not pairs:
+        return {side: [name] for side, name in birthplace_and_residence(columns).items()}
     return {PAIR[0]: [pairs[0][0]], PAIR[1]: [pairs[0][1]]} if len(pairs) == 1 else {}
 
 

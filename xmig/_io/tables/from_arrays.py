@@ -21,7 +21,7 @@ from xmig._io.netcdf.files import Saved, open_netcdf
 from xmig._io.options import Options, Recognised
 from xmig._io.tables import labelling
 from xmig._io.tables.totals import without_totals
-from xmig._io.vocabulary import REGION, VALUE, is_total, meaning
+from xmig._io.vocabulary import REGION, VALUE, birthplace_and_residence, is_total, meaning
 from xmig._runtime.extras import require
 
 _FOR_ROWS = ("across", "layout", "rows", "sheet", "member", "unknown", "zero")
@@ -82,8 +82,12 @@ def _variable(dataset: xr.Dataset, options: Options) -> xr.DataArray:
 def _dimension_names(table: xr.DataArray, options: Options) -> dict[Hashable, Hashable]:
     dims = list(table.dims)
     names = key_columns.chosen_dims(options.dims, dims)
+    free = [dim for dim in dims if dim not in names]
+    told = options.origin or options.destination or any(meaning(dim) in PAIR for dim in free)
+    stocks = {} if told or options.margin else birthplace_and_residence(free)
     for role, given in ((ORIGIN, options.origin), (DESTINATION, options.destination)):
         found = [dim for dim in dims if meaning(dim) == role and dim not in names]
+        found += [stocks[role]] if stocks else []
         if given is not None:
             names[key_columns.named(str(given), dims, role)] = role
         elif role in found or len(found) == 1:
