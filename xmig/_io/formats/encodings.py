@@ -71,14 +71,9 @@ def _decode(data: bytes, encoding: str) -> str:
 
 
 def _undeclared(data: bytes) -> tuple[bytes, str]:
-    if data.isascii():
+    if data.isascii() or _is_utf8(data):
         return data, "utf-8"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        text = data.decode(errors="surrogateescape")
-    else:
-        return data, "utf-8"
+    text = data.decode(errors="surrogateescape")
     lines = [line for line in text.split("\n") if not line.isascii()][:5000]
     found = dict.fromkeys(re.findall(r"[A-Za-z\x80-\U0010ffff]+", "\n".join(lines)))
     words = [_raw(word) for word in found if re.search("[\udc80-\udcff]", word)]
@@ -88,6 +83,18 @@ def _undeclared(data: bytes) -> tuple[bytes, str]:
     return (
         text.translate(_WESTERN) if encoding == "cp1252" else _decode(data, encoding)
     ).encode(), encoding
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Have Arrow check the text, which it does without a copy."""
+    import pyarrow as pa
+
+    ends = pa.array([0, len(data)], pa.int64()).buffers()[1]
+    try:
+        pa.LargeStringArray.from_buffers(1, ends, pa.py_buffer(data)).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _raw(text: str) -> bytes:

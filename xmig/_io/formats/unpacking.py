@@ -1,5 +1,6 @@
 """A file's format, told by its content, and its bytes, unpacked."""
 
+import codecs
 import io
 import re
 from importlib import import_module
@@ -49,12 +50,15 @@ def unpack(path: Path, member: str | None, seen: Recognised) -> bytes:
     try:
         with path.open("rb", buffering=0) as file:
             length = path.stat().st_size
-            seen.format = _format(file.read(64)) if file.seekable() else None
+            start = file.read(64) if file.seekable() else b""
+            seen.format = _format(start) if file.seekable() else None
             if seen.format == "NetCDF":
                 return b""
             _require_room(length)
             if file.seekable():
-                file.seek(0)
+                # To take a byte-order mark off later would copy all of a long text.
+                marked = seen.format == "text" and start.startswith(codecs.BOM_UTF8)
+                file.seek(len(codecs.BOM_UTF8) if marked else 0)
             data = file.readall()
     except FileNotFoundError:
         beside = [each.name for each in path.parent.glob("*")][:2000]

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -196,6 +197,11 @@ def _dense(cells: Cells, absent: float, duplicates: str) -> NDArray[np.float64]:
 def _sparse(cells: Cells, duplicates: str) -> Any:
     sparse = require("sparse", "sparse", "sparse=True")
     flat, shape = _flat(cells), tuple(len(key.labels) for key in cells.keys.values())
+    finish = partial(sparse.COO, shape=shape, has_duplicates=False, sorted=True, fill_value=0.0)
+    if (flat[1:] > flat[:-1]).all():  # In order already, as xmig writes them.
+        rows = slice(None) if cells.values.all() else cells.values != 0
+        coords = np.stack([key.codes[rows] for key in cells.keys.values()], dtype=np.intp)
+        return finish(coords, cells.values[rows])
     order = flat.argsort()
     flat, values = flat[order], cells.values[order]
     del order
@@ -209,7 +215,7 @@ def _sparse(cells: Cells, duplicates: str) -> Any:
     coords = np.empty((len(shape), len(flat)), dtype=np.intp)
     for axis in reversed(range(len(shape))):
         np.divmod(flat, shape[axis], out=(flat, coords[axis]))
-    return sparse.COO(coords, values, shape, has_duplicates=False, sorted=True, fill_value=0.0)
+    return finish(coords, values)
 
 
 def _repeated(cells: Cells, flat: NDArray[np.int64]) -> LabelError:
