@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 
@@ -29,9 +30,14 @@ class ForgivingCache(FunctionCache):  # type: ignore[misc]
     _impl_class = _Checksummed
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """Return the compiled kernel, or None."""
+        """Return the compiled kernel, or None.
+
+        Numba's own method first imports all that compiling would need, with SciPy's linear algebra.
+        Machine code needs only the runtime.
+        """
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:
             with suppress(OSError):
                 self.flush()  # Saving reads the index too.
