@@ -52,6 +52,16 @@ class Inputs:
         stocks = self.history.sum("age")
         return stocks / stocks.sum(PAIR) * stocks.sum()
 
+    @property
+    def population(self):
+        """By region, with ages that end in an open group."""
+        ages = ["0-4", "5-9", "10+"][: self.people.sizes["age"]]
+        return 40 * self.people.assign_coords(age=ages)
+
+    @property
+    def annual(self):
+        return xmig.rates(self.now.assign_coords(age=self.population.age), self.population)
+
     def saved(self, table, name):
         xmig.write(table, self.folder / name)
         return self.folder / name
@@ -96,6 +106,9 @@ CALLS = {
     "distances": lambda t: xmig.distances(
         t.like(t.out, lambda at: 10 * at), t.like(t.out, lambda at: 50 - at)
     ),
+    "convert_interval": lambda t: xmig.convert_interval(
+        xmig.transition_probabilities(t.now), 1, 5, exponent=5
+    ),
     "estimate_from_infants": lambda t: xmig.estimate_from_infants(t.old, t.totals),
     "estimate_gross_flows": lambda t: xmig.estimate_gross_flows(
         t.out.where(t.like(t.out, lambda at: at != 1)),
@@ -120,11 +133,26 @@ CALLS = {
         xmig.flows_from_stocks(t.stocks, weight=0.9, offset=t.distance, by="birthplace"),
         xmig.flows_from_stocks(t.stocks, population=t.stocks.sum("origin"), method="rates"),
     ],
+    "fit_survey": lambda t: [
+        xmig.fit_survey(t.past, t.out, standard_errors=t.out / 20, exact=t.into),
+        xmig.fit_survey(t.past, t.now, margins_of_error=t.now / 5),
+    ],
     "from_components": lambda t: xmig.from_components(xmig.components(t.now)),
     "from_frame": lambda t: xmig.from_frame(as_frame(t.new)),
     "goodness_of_fit": lambda t: [
         xmig.goodness_of_fit(t.now, t.past, dim) for dim in (None, "age")
     ],
+    "harmonize_reports": lambda t: xmig.harmonize_reports(
+        t.history.sum("age"),
+        (t.history**0.9).sum("age"),
+        benchmark=t.region,
+        population=t.out,
+        distance=t.distance,
+        sender_quality=t.out > t.out.mean(),
+        ages=t.now.sum("origin"),
+        draws=2,
+        seed=0,
+    ),
     "indices": lambda t: [
         xmig.indices(t.now, population=t.people, distance=t.distance),
         xmig.indices(t.history, by_region=True),
@@ -135,10 +163,20 @@ CALLS = {
         xmig.learn_offset(t.history),
         xmig.learn_offset(t.history, covariates={"distance": t.distance}),
     ],
+    "life_table": lambda t: xmig.life_table(t.annual, t.population / 4e6),
     "load": lambda t: xmig.load(t.saved(t.history, "loaded.nc")),
     "margins": lambda t: xmig.margins(t.history, "OD, A:period"),
     "migrants": lambda t: xmig.migrants(t.history),
     "offset_from_schedule": lambda t: xmig.offset_from_schedule(t.rates, t.people, t.old),
+    "project": lambda t: xmig.project(
+        t.population,
+        t.annual,
+        mortality=t.population / 4e6,
+        fertility={"5-9": 0.1},
+        net_international=t.population / 100,
+        components=True,
+    ),
+    "rates": lambda t: xmig.rates(t.history, 40 * t.people, pool="period"),
     "read_flows": lambda t: xmig.read_flows(t.saved(t.now, "flows.csv")),
     "read_margin": lambda t: xmig.read_margin(t.saved(t.out, "margin.csv")),
     "recode": lambda t: [
@@ -151,7 +189,9 @@ CALLS = {
         xmig.residual_net_migration(t.old, t.new, survival=0.9),
     ],
     "rogers_castro": lambda t: xmig.rogers_castro(t.people, "fundamental", a2=t.out, width=5),
-    "scale_reports": lambda t: xmig.scale_reports(t.old, xmig.margins(t.moves, "O, D")),
+    "scale_reports": lambda t: xmig.scale_reports(
+        xmig.migrants(2 * t.old), xmig.margins(t.moves, "O, D")
+    ),
     "schedule_measures": lambda t: xmig.schedule_measures(
         xmig.model_schedule() | {"mu2": 20 + t.distance.sum("destination")}
     ),
@@ -162,6 +202,7 @@ CALLS = {
     "to_frame": lambda t: xmig.to_frame(t.now)[["flow"]],
     "to_integers": lambda t: xmig.to_integers(t.now),
     "top_flows": lambda t: xmig.top_flows(t.history, origin=t.region)[["flow", "share"]],
+    "transition_probabilities": lambda t: xmig.transition_probabilities(t.history),
     "with_status": lambda t: xmig.with_status(t.history),
     "write": lambda t: t.saved(t.history, "table.parquet").exists(),
     "plot.age_profiles": lambda t, **more: drawn(
@@ -175,11 +216,17 @@ CALLS = {
         xmig.plot.components(t.now, regions=[t.region], **more)
     ),
     "plot.matrix": lambda t, **more: drawn(xmig.plot.matrix(t.now, **more)),
+    "plot.net_migration": lambda t, **more: drawn(
+        xmig.plot.net_migration(t.history, regions=[t.region], by="period", **more)
+    ),
+    "plot.pyramid": lambda t, **more: drawn(
+        xmig.plot.pyramid(t.history.sum("destination"), regions=[t.region], **more)
+    ),
     "plot.schedule": lambda t, **more: drawn(
         xmig.plot.schedule(xmig.fit_schedule(t.schedules[:2]), **more)
     ),
 }
-WITHOUT_TABLES = {"get_threads", "set_threads", "model_schedule"}
+WITHOUT_TABLES = {"get_threads", "set_progress", "set_threads", "model_schedule"}
 
 
 def history(regions="ABCD", periods=(2001, 2002, 2003), ages=(15, 20, 25)):

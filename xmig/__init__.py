@@ -32,14 +32,17 @@ from xmig._estimate import (
     fit_gravity,
     fit_partial,
     fit_reference_region,
+    harmonize_reports,
     interaction_ratios,
     regress_ratios,
     scale_reports,
 )
-from xmig._fitting import band_ages, fit_offset, ipf, margins, to_integers
+from xmig._fitting import band_ages, fit_offset, fit_survey, ipf, margins, to_integers
 from xmig._history import backtest, learn_offset, simulate
 from xmig._io import from_frame, load, read_flows, read_margin, to_frame, write
+from xmig._project import convert_interval, life_table, project, rates, transition_probabilities
 from xmig._regions import distances, recode, top_flows
+from xmig._runtime.progress import set_progress
 from xmig._runtime.threads import get_threads, set_threads
 from xmig._schedules import (
     fit_schedule,
@@ -71,6 +74,7 @@ __all__ = [
     "compare_models",
     "compare_reports",
     "components",
+    "convert_interval",
     "datasets",
     "distances",
     "estimate_from_infants",
@@ -81,21 +85,26 @@ __all__ = [
     "fit_partial",
     "fit_reference_region",
     "fit_schedule",
+    "fit_survey",
     "flows_from_stocks",
     "from_components",
     "from_frame",
     "get_threads",
     "goodness_of_fit",
+    "harmonize_reports",
     "indices",
     "interaction_ratios",
     "ipf",
     "learn_offset",
+    "life_table",
     "load",
     "margins",
     "migrants",
     "model_schedule",
     "offset_from_schedule",
     "plot",
+    "project",
+    "rates",
     "read_flows",
     "read_margin",
     "recode",
@@ -104,6 +113,7 @@ __all__ = [
     "rogers_castro",
     "scale_reports",
     "schedule_measures",
+    "set_progress",
     "set_threads",
     "simulate",
     "split_ages",
@@ -112,6 +122,7 @@ __all__ = [
     "to_frame",
     "to_integers",
     "top_flows",
+    "transition_probabilities",
     "with_status",
     "write",
 ]

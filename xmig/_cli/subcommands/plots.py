@@ -15,6 +15,7 @@ from xmig._cli.progress import working
 from xmig._cli.reporting import say
 from xmig._cli.sources import Source
 from xmig._cli.subcommands.describe import Estimate, Observed
+from xmig._cli.subcommands.project import Female
 from xmig._cli.subcommands.schedule import MaxAge, Width
 from xmig._core.errors import XmigError
 from xmig._core.labels import PAIR
@@ -28,6 +29,7 @@ Scale = Annotated[Literal["auto", "linear", "log"], option("NAME", "auto, linear
 Sharey = Annotated[bool, typer.Option("--sharey", help="Give all panels one vertical scale.")]
 Regions = Annotated[int | None, option("N", "How many of the largest regions to show.")]
 Region = Annotated[list[str] | None, option("LABEL", "A region to show. Repeatable.")]
+Level = Annotated[float, option("SHARE", "The share of the draws that an interval holds.")]
 By = Annotated[str | None, option("DIM", "Draw a line for each label of a dimension.")]
 
 
@@ -120,10 +122,12 @@ def age_profiles(
         table, files = flows.table(), estimate or []
         names = [each.path.stem for each in files]
         names = names if len(set(names)) == len(names) else list(map(str, files))
-        estimates = {name: each.table() for name, each in zip(names, files, strict=True)}
+        estimates = {
+            name: each.with_bounds(each.table()) for name, each in zip(names, files, strict=True)
+        }
         chosen = _count_or_labels(pairs, [_pair(word, table) for word in pair or ()], "pairs")
         chosen |= {"by": by, "label": label, "sharey": sharey, "title": title}
-        save(xmig.plot.age_profiles(table, estimates or None, **chosen))
+        save(xmig.plot.age_profiles(flows.with_bounds(table), estimates or None, **chosen))
 
 
 def _pair(word: str, table: xr.DataArray) -> str | tuple[str, str]:
@@ -150,6 +154,42 @@ def components(
         save(xmig.plot.components(flows.table(), by=by, title=title, **chosen))
 
 
+def net_migration(
+    flows: Annotated[Source, file_argument("FLOWS", "Flows by age, or net migration by region.")],
+    output: Picture,
+    regions: Regions = None,
+    region: Region = None,
+    by: By = None,
+    level: Level = 0.8,
+    sharey: Sharey = False,
+    title: Title = None,
+    dpi: Dpi = 150,
+) -> None:
+    """Draw each region's gains and losses by age."""
+    chosen = _count_or_labels(regions, region, "regions")
+    chosen |= {"by": by, "sharey": sharey}
+    with _saving(output, dpi) as save:
+        save(xmig.plot.net_migration(flows.table(), level=level, title=title, **chosen))
+
+
+def pyramid(
+    population: Annotated[Source, file_argument("POPULATION", "By age, or a projection.")],
+    output: Picture,
+    regions: Regions = None,
+    region: Region = None,
+    level: Level = 0.8,
+    female: Female = None,
+    sharex: Annotated[bool, typer.Option("--sharex", help="Give all panels one scale.")] = False,
+    title: Title = None,
+    dpi: Dpi = 150,
+) -> None:
+    """Draw population pyramids."""
+    chosen = _count_or_labels(regions, region, "regions")
+    chosen |= {"female": female, "sharex": sharex}
+    with _saving(output, dpi) as save:
+        save(xmig.plot.pyramid(population.margin(), level=level, title=title, **chosen))
+
+
 def compare(
     observed: Observed,
     estimate: Estimate,
@@ -166,7 +206,7 @@ def compare(
     """Draw estimated against observed, and name the worst."""
     warn_if_one_sided(observed, estimate)
     with _saving(output, dpi) as save:
-        truth, fitted = observed.flows(), estimate.flows()
+        truth, fitted = observed.flows(), estimate.with_bounds(estimate.flows())
         save(xmig.plot.compare(truth, fitted, worst=worst, scale=scale, labels=labels, title=title))
 
 
