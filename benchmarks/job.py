@@ -1,6 +1,6 @@
 """Time a whole job from file to file, and each step beside its yardstick.
 
-python -m benchmarks.job [SECTION ...] [--only WORD] [--cpu] [--tiny]
+python -m benchmarks.job [SECTION ...] [--only WORD] [--cells TIMES] [--cpu] [--tiny]
 
 A step is a function from a problem and a scratch folder to two calls, its own and its yardstick's.
 A line in ``STEPS`` puts it in the tables of steps, shapes and growth.
@@ -15,6 +15,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
@@ -47,6 +48,11 @@ class Run(NamedTuple):
     tiny: bool
     clock: Callable[[], float]
     folder: Path
+    cells: float
+
+    def problem(self, name: str, cells: float = 1) -> Workload:
+        make = SHAPES.get(name) or partial(workload, name)
+        return make(self.tiny, cells * self.cells)
 
     def best(self, *calls: Call, turns: int = 3) -> np.ndarray:
         """Each call's shortest time. They take turns, so that all meet the same load."""
@@ -91,10 +97,6 @@ SHAPES = {
     "counts": _changed("counties", lambda table: (10 * table).round()),
     "sparse": _tracts,
 }
-
-
-def problem(name: str, tiny: bool, cells: float = 1) -> Workload:
-    return SHAPES[name](tiny, cells) if name in SHAPES else workload(name, tiny, cells)
 
 
 def _table(work: Workload) -> xr.DataArray:
@@ -165,7 +167,7 @@ def _peer(offset: xr.DataArray, totals: list[xr.DataArray]) -> np.ndarray:
 
 def job(run: Run) -> None:
     """Read a table and two margins from CSV, fit, and write the estimate as CSV."""
-    work, sides, held = workload("counties", run.tiny), ("origin", "destination"), {}
+    work, sides, held = run.problem("counties"), ("origin", "destination"), {}
     past, estimate = run.folder / "past.csv", run.folder / "estimate.csv"
     xmig.write(work.offset, past)
     for side, margin in zip(sides, work.margins, strict=True):
@@ -223,9 +225,7 @@ def _command(run: Run) -> list[str]:
 def steps(run: Run) -> None:
     def rows() -> Iterator[list[str]]:
         for step in run.steps:
-            own, other = run.best(
-                *step.prepare(problem(step.problem, run.tiny), run.folder), turns=5
-            )
+            own, other = run.best(*step.prepare(run.problem(step.problem), run.folder), turns=5)
             yield [step.name, step.problem, step.yardstick, ms(own), ms(other), times(own / other)]
         if len(run.steps) == len(STEPS):
             yield _command(run)
@@ -238,7 +238,7 @@ def shapes(run: Run) -> None:
 
     def rows() -> Iterator[list[str]]:
         for name in dict.fromkeys(name for step in chosen for name in step.shapes):
-            work, row = problem(name, run.tiny), [name]
+            work, row = run.problem(name), [name]
             for step in chosen:
                 if name in step.shapes:
                     own, other = run.best(*step.prepare(work, run.folder))
@@ -274,7 +274,7 @@ def growth(run: Run) -> None:
             for name in [step.problem, *(each for each in step.shapes if each == "sparse")]:
                 took, held = [], []
                 for cells in (0.1, 1):
-                    call, _ = step.prepare(problem(name, run.tiny, cells), run.folder)
+                    call, _ = step.prepare(run.problem(name, cells), run.folder)
                     took.append(run.best(call)[0])
                     held.append(peak_bytes(call))
                 longer, larger = took[1] / took[0], held[1] / held[0]
@@ -299,6 +299,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; default: all")
     parser.add_argument("--only", default="", metavar="WORD", help="the steps with this word")
+    parser.add_argument("--cells", type=float, default=1, metavar="TIMES", help="of each problem")
     parser.add_argument("--cpu", action="store_true", help="processor time, for a busy machine")
     parser.add_argument("--tiny", action="store_true", help="only check that it runs")
     given = parser.parse_args(arguments)
@@ -309,7 +310,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for name in given.sections or SECTIONS:
         with tempfile.TemporaryDirectory(prefix="xmig-job-") as folder:
             clock = cpu_time if given.cpu else time.perf_counter
-            SECTIONS[name](Run(chosen, given.tiny, clock, Path(folder)))
+            SECTIONS[name](Run(chosen, given.tiny, clock, Path(folder), given.cells))
 
 
 if __name__ == "__main__":

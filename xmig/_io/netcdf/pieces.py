@@ -15,12 +15,12 @@ from xarray.core import indexing
 from xmig._runtime.disk import start_saving
 from xmig._runtime.threads import checkpoint
 
-_CELLS = 2**19  # Packing them takes about a tenth of a second.
+_CELLS = 2**19  # Four chunks, which take under a tenth of a second to unpack.
 _CACHE_BYTES = 2**23  # What is left in the cache is packed in one call, as the file is closed.
 
 
 def _pieces(
-    shape: Sequence[int], stored: Sequence[int] | None, cells: int = _CELLS
+    shape: Sequence[int], stored: Sequence[int] | None, cells: int
 ) -> Iterator[tuple[slice, ...]]:
     """Cut an array into runs of whole stored chunks, so that none is unpacked twice."""
     steps = [max(1, min(pair)) for pair in zip(shape, stored or [1] * len(shape), strict=True)]
@@ -43,7 +43,7 @@ class _InPieces(xr.backends.BackendArray):
     def _read(self, key: tuple[Any, ...]) -> Any:
         part, stored = self.variable[key], self.variable.encoding.get("preferred_chunks", {})
         values = np.empty(part.shape, self.dtype)
-        for piece in _pieces(part.shape, [stored.get(dim, 1) for dim in part.dims]):
+        for piece in _pieces(part.shape, [stored.get(dim, 1) for dim in part.dims], _CELLS):
             values[piece] = part[piece].to_numpy()
         return values
 
@@ -85,14 +85,9 @@ def fill(target: Any, blocks: Iterable[tuple[Sequence[int], Any]]) -> None:
     path = target.group().filepath()
     saved = start_saving(path, Path(path).stat().st_size)
     for corner, values in blocks:
-        for piece in _pieces(values.shape, stored):
-            # HDF5 is slow to sort cells into chunks, as when the periods are the last dimension.
-            cells = np.ascontiguousarray(values[piece], target.dtype)
-            for chunk in _pieces(cells.shape, stored, _CELLS // 4):
-                starts = [
-                    n + a.start + b.start for n, a, b in zip(corner, piece, chunk, strict=True)
-                ]
-                sides = zip(starts, cells[chunk].shape, strict=True)
-                target[tuple(slice(at, at + n) for at, n in sides)] = cells[chunk]
+        # A chunk at a time: HDF5 is slow to sort cells into several, as when periods come last.
+        for piece in _pieces(values.shape, stored, _CELLS // 4):
+            where = (slice(n + at.start, n + at.stop) for n, at in zip(corner, piece, strict=True))
+            target[tuple(where)] = np.ascontiguousarray(values[piece], target.dtype)
             saved = start_saving(path, saved)
     target.group().sync()
