@@ -12,6 +12,11 @@ import xmig
 from xmig._io.writing import text
 
 
+@pytest.fixture(autouse=True, params=[0, 2**30], ids=["Arrow", "Python"])
+def spelt_by(request, monkeypatch):
+    monkeypatch.setattr(text, "_SHORT", request.param)
+
+
 def written(tmp_path, result, name="t.csv", **options):
     xmig.write(result, tmp_path / name, **options)
     return (tmp_path / name).read_bytes().decode()

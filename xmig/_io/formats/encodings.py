@@ -86,7 +86,9 @@ def _undeclared(data: bytes) -> tuple[bytes, str]:
 
 
 def _is_utf8(data: bytes) -> bool:
-    """Have Arrow check the text, which it does without a copy."""
+    """Have Arrow check long text, which it does without a copy."""
+    if len(data) < 2**18:
+        return data.decode(errors="replace").encode() == data
     import pyarrow as pa
 
     ends = pa.array([0, len(data)], pa.int64()).buffers()[1]

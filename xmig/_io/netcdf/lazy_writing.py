@@ -5,9 +5,10 @@ into the NetCDF file. No two processes share a file or a lock, so any scheduler 
 that is run again after its worker died does no harm.
 """
 
+import math
 import uuid
 from collections.abc import Hashable, Iterator, Mapping
-from functools import reduce
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +84,7 @@ def append(file: Any, spooled: Mapping[str, tuple[xr.Variable, Path]]) -> None:
 def _sampled(chunks: tuple[tuple[int, ...], ...], folder: Path) -> Iterator[Any]:
     """Yield runs of cells from all over a spooled variable, without reading the rest."""
     blocks = list(np.ndindex(*map(len, chunks)))
-    ends = np.cumsum(reduce(np.multiply.outer, chunks, np.int64(1)))
+    ends = np.cumsum([math.prod(shape) for shape in product(*chunks)])
     chosen = ends.searchsorted(packing.spread(ends[-1], packing.RUNS), "right")
     for at, runs in zip(*np.unique(chosen, return_counts=True), strict=True):
         yield packing.sample(np.load(_scratch(folder, blocks[at]), mmap_mode="r"), runs)

@@ -14,6 +14,7 @@ from xmig._core.labels import as_array
 from xmig._io.netcdf.files import Saved, write_netcdf
 from xmig._io.writing import exporting, flattening
 from xmig._io.writing.atomic import replacing
+from xmig._io.writing.text import write_text
 from xmig._version import __version__
 
 _FORMATS = {
@@ -109,6 +110,4 @@ def _write_rows(saved: Saved, path: Path, kind: str, layout: str) -> None:
     if kind == "parquet":
         exporting.write_parquet(frame, path, about)
     else:
-        from xmig._io.writing.text import write_text  # It imports Arrow.
-
         write_text(frame, path, kind)
