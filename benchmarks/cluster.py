@@ -2,7 +2,7 @@
 
 python -m benchmarks.cluster [--tiny]
 
-The full size needs 10 GB free in the temporary folder for a few minutes.
+The full size needs 13 GB free in the temporary folder for a few minutes.
 """
 
 import argparse
