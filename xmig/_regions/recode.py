@@ -22,6 +22,7 @@ from xmig._core.labels import (
     WITHIN,
     Labelled,
     as_array,
+    counted_in,
     doubt_spellings,
     find,
     holds_moves_within,
@@ -114,6 +115,8 @@ def recode(
         if largest is not None:
             whole = _lumped(table, whole, places, largest, other)
         walks = {name: whole.along(own) for name, own in places.items()}
+        for name in (name for name, walk in walks.items() if not len(walk.labels)):
+            raise LabelError(f"The mapping has no {name} of the table. Add some, or keep them.")
         merged = whole.merges and not set(PLACES).isdisjoint(dims)
     if ages is not None:
         if AGE in walks:
@@ -250,7 +253,9 @@ def _recoded(
                 "Moves within a new region cannot be dropped, since only a table by both origin "
                 "and destination tells them apart. Recode the flows, or leave out within='drop'."
             )
-        return summed(table, walks, None), WITHIN if merged and counts == MIGRANTS else counts
+        return summed(table, walks, None), WITHIN if merged and counted_in(
+            table
+        ) == MIGRANTS else counts
     if diagonal.rows == ORIGIN:
         doubt_spellings(walks[ORIGIN].labels, walks[DESTINATION].labels)
     if within == "drop" and holds_moves_within(table) and has_stayers(table, diagonal):
