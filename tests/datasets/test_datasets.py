@@ -5,7 +5,7 @@ from matplotlib.path import Path
 
 from xmig import XmigError, datasets
 
-TABLES = sorted(set(datasets.__all__) - {"boundaries", "coordinates"})
+TABLES = sorted(set(datasets.__all__) - {"boundaries", "coordinates", "made_up"})
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -64,7 +64,7 @@ def test_neighbours_are_mutual(name):
     np.testing.assert_array_equal(neighbours, neighbours.T)
 
 
-@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("name", [*TABLES, "made_up"])
 def test_every_region_has_a_point_in_its_outline(name):
     table, places = getattr(datasets, name)(), datasets.coordinates(name)
     assert list(places.index) == list(table.get_index("origin"))

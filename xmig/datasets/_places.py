@@ -16,6 +16,7 @@ _FILES = {
     "europe_contiguity": "europe",
     "europe_reports": "europe",
     "europe_totals": "europe",
+    "made_up": "made_up",
     "mexico_infants": "mexico",
     "mexico_regions": "mexico",
     "us_divisions": "us_divisions",
@@ -33,6 +34,7 @@ def boundaries(name: str = "us_regions") -> dict[str, Any]:
     They are simplified for small maps, from the US Census Bureau's cartographic boundaries of 2017
     and from Natural Earth, both in the public domain. The US regions and divisions are drawn
     without Alaska and Hawaii. Mexico's regions are approximate points, in the country's outline.
+    The island of ``"made_up"`` does not exist.
 
     Parameters
     ----------
