@@ -12,7 +12,7 @@ import matplotlib.pyplot as plt
 from PIL import Image
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-PAGES = ["plots.md", "maps.md"]
+PAGES = ["plots.md", "maps.md", "tutorial.md"]
 
 
 def compact(png):
