@@ -24,7 +24,7 @@ _REGIONS = {
 
 
 def made_up() -> xr.Dataset:
-    """Return a made-up island of six regions, to learn on. **These are not real data.**
+    """Return a made-up island of six regions, to learn on. These are not real data.
 
     The young are drawn to its capital and the old to its coast. Counts are random, with a fixed
     seed, around a gravity model whose pairs drift from year to year. Nobody enters or leaves the
@@ -113,7 +113,7 @@ def _labelled(tables: list[Floats]) -> xr.Dataset:
         "births": (REGION, AGE, "period"),
     }
     attrs = {"citation": _LABEL, "units": "persons"}
-    labels = dict.fromkeys((ORIGIN, DESTINATION, REGION), list(_REGIONS))
+    labels = {dim: list(_REGIONS) for dim in (ORIGIN, DESTINATION, REGION)}
     return xr.Dataset(
         {name: (dims[name], table, attrs) for name, table in zip(dims, tables, strict=True)},
         {**labels, AGE: _AGES, "sex": ["female", "male"], "period": list(_YEARS)},
