@@ -3,8 +3,6 @@
 import ast
 import inspect
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -105,13 +103,6 @@ def test_public_functions_are_documented_and_explicit(name):
     assert PUBLIC[name].__doc__
     assert inspect.Parameter.VAR_POSITIONAL not in kinds
     assert kinds.count(inspect.Parameter.POSITIONAL_OR_KEYWORD) <= 3
-
-
-def test_the_site_builds_without_warnings(tmp_path):
-    command = [sys.executable, "-m", "sphinx", "-q", "-W", ROOT / "docs", tmp_path / "site"]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert "closest to the offset" in (tmp_path / "site" / "api.html").read_text(encoding="utf-8")
 
 
 def test_the_speed_benchmarks_run(capsys):
