@@ -26,7 +26,10 @@ nb_execution_mode = "off"  # The tests run the notebooks.
 autodoc_typehints = "none"
 autosummary_generate = False
 napoleon_use_rtype = False
-copybutton_exclude = ".linenos, .gp, .go, .gt, .gr"  # Prompts, output and tracebacks.
+# Of a block with prompts, only what was typed is copied.
+copybutton_prompt_text = r">>> |\.\.\. |\$ "
+copybutton_prompt_is_regexp = True
+copybutton_line_continuation_character = "\\"
 
 PUBLIC = {
     f"{module.__name__}.{name}"
@@ -64,9 +67,10 @@ def add_summary_tables(app, page, source):
     """Head each block of the reference with a table of its entries' first lines."""
 
     def with_table(block):
-        names = re.findall(r"^\.\. auto\w+:: (\S+)$", block[1], re.MULTILINE)
+        names = re.findall(r"^\.\. auto\w+:: xmig\.(\S+)$", block[1], re.MULTILINE)
         rows = "".join(f"   {name}\n" for name in names)
-        return f"```{{eval-rst}}\n.. autosummary::\n   :nosignatures:\n\n{rows}\n{block[1]}```"
+        table = f".. currentmodule:: xmig\n.. autosummary::\n   :nosignatures:\n\n{rows}"
+        return f"```{{eval-rst}}\n{table}\n{block[1]}```"
 
     if page == "api":
         source[0] = re.sub(r"```\{eval-rst\}\n(.*?)```", with_table, source[0], flags=re.DOTALL)
