@@ -27,6 +27,7 @@ import pyarrow.csv
 import xarray as xr
 
 import xmig
+from benchmarks import in_memory
 from benchmarks.baselines import numpy_ipf
 from benchmarks.timing import TOL, check, ms, show, times, workload
 from benchmarks.workloads import Workload
@@ -147,11 +148,18 @@ def read_csv(work: Workload, folder: Path) -> tuple[Call, Call]:
     return read, lambda: pyarrow.csv.read_csv(path)
 
 
-_FILES = ["districts", *SHAPES]
+_FILES, _OTHERS, _FIT = ["districts", *SHAPES], ["districts"], "a plain fit"
 STEPS = [
     Step("`write` to NetCDF", "`to_netcdf` and an fsync", write_netcdf, shapes=_FILES),
     Step("`write` to CSV", "`pyarrow.csv.write_csv`", write_csv, shapes=_FILES),
     Step("`read_flows` of that CSV", "`pyarrow.csv.read_csv`", read_csv, shapes=_FILES),
+    Step("`net=` alone", _FIT, in_memory.net_alone, shapes=_OTHERS),
+    Step("`net=` with a margin", _FIT, in_memory.net_and_margin, shapes=_OTHERS),
+    Step("`to_integers`", _FIT, in_memory.to_integers, shapes=_OTHERS),
+    Step("`learn_offset`, one table", _FIT, in_memory.learn_offset, shapes=_OTHERS),
+    Step("Three more draws of noise", "three fits", in_memory.draws_of_noise, shapes=_OTHERS),
+    Step("The same, with drift", "three fits", in_memory.draws_with_drift, shapes=_OTHERS),
+    Step("`compare_models`", _FIT, in_memory.compare_models, "districts"),
 ]
 
 
