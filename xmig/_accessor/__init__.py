@@ -9,15 +9,28 @@ from xmig._accessor.history import History
 from xmig._accessor.plots import Plots
 from xmig._accessor.projecting import Projecting
 from xmig._accessor.regions import Regions
+from xmig._accessor.reporting import Reporting
+from xmig._accessor.results import ResultAccessor
 from xmig._accessor.schedules import Schedules
 from xmig._accessor.stocks import Stocks
 from xmig._accessor.surveys import Surveys
 from xmig._describe.outline import outline
 
+__all__ = ["MigrationAccessor", "ResultAccessor"]
+
 
 @xr.register_dataarray_accessor("mig")  # type: ignore[no-untyped-call]
 class MigrationAccessor(
-    Describing, Fitting, Estimating, Schedules, History, Regions, Stocks, Projecting, Surveys
+    Describing,
+    Fitting,
+    Estimating,
+    Schedules,
+    History,
+    Regions,
+    Stocks,
+    Projecting,
+    Surveys,
+    Reporting,
 ):
     """Migration methods on a DataArray: ``flows.mig.name(...)`` is ``xmig.name(flows, ...)``."""
 

@@ -5,23 +5,34 @@ noise dominates small counts, and real differences dominate large ones. Every es
 standard error toward real differences, and so toward leaving the last table as it is.
 """
 
+from typing import Any
+
 import numpy as np
 
 from xmig._core.arrays import Floats
+from xmig._history.blocks import stretches
 
 _ROUNDS = 40
 _OUTLIER = 25.0  # Squared errors count for at most this many variances.
 LEAST = 1e-4  # The least shrinkage, in units: enough to keep a zero positive.
 
 
-def counting_unit(counts: Floats) -> float:
+def _smallest(values: Floats, bound: float) -> Floats:
+    return np.unique(values[(values > 0) & (values <= bound)])[:1000]
+
+
+def counting_unit(counts: Floats, known: Any = True) -> float:
     """Return what one person, or one step of rounding, amounts to in a table."""
-    values = np.unique(counts[counts > 0])[:1000]
+    cells = counts.reshape(-1)
+    bound = np.append(_smallest(cells[:: 1 + len(cells) // 50_000], np.inf), [np.inf] * 1000)[999]
+    values = _smallest(
+        np.concatenate(stretches(lambda at: _smallest(cells[at], bound), len(cells))), bound
+    )
     step = float(np.diff(values, prepend=0).min())
     steps = values[:50] / step
     if steps[0] <= 1e5 and np.abs(steps - steps.round()).max() < 1e-2:
         return step
-    return float(values[0]) * (1.0 if (counts == 0).any() else 1e-3)
+    return float(values[0]) * (1.0 if ((counts == 0) & known).any() else 1e-3)
 
 
 def shrinkage_of_one(

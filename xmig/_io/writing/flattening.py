@@ -20,35 +20,6 @@ from xmig._runtime.memory import require_memory
 CORNER = "origin\\destination"
 
 
-def to_frame(result: Saved) -> pd.DataFrame:
-    """Return a table, or any other result, as a long DataFrame. :func:`from_frame` undoes it.
-
-    It has a column for each dimension and each coordinate along one, and then the values: ``flow``
-    for a table of flows. A sparse table gives a row for each stored cell, and is never made dense.
-
-    Parameters
-    ----------
-    result
-        What any function of xmig returns. The variables of a Dataset stand side by side if they
-        have the same dimensions. If not, they are stacked under ``variable`` and ``value``, with
-        None for a dimension that one lacks.
-
-    Examples
-    --------
-    >>> import xmig
-    >>> xmig.to_frame(xmig.datasets.us_regions()).head(2)
-          origin destination  period     flow
-    0  Northeast   Northeast    1975  43123.0
-    1  Northeast   Northeast    1980  44845.0
-    """
-    if not isinstance(result, xr.DataArray | xr.Dataset | pd.DataFrame):
-        raise XmigError(
-            f"Cannot make a frame of a {type(result).__name__}. Give one DataArray or Dataset."
-        )
-    first, *more = (frames := as_frames(result, "long", for_file=False)).values()
-    return stacked(result, frames) if more and isinstance(result, xr.Dataset) else first
-
-
 def as_frames(result: Saved, layout: str, *, for_file: bool = True) -> dict[str, pd.DataFrame]:
     """Return a frame for each set of dimensions that a result's variables have.
 
@@ -139,20 +110,25 @@ def _labels(index: pd.Index, at: Any) -> Any:
     codes, labels = pd.factorize(
         np.array([None if pd.isna(each) is True else str(each) for each in index])
     )
-    return pd.Categorical.from_codes(codes[at], pd.Index(labels))
+    if len(labels) < len(index):  # Otherwise each label's code is its position.
+        at = codes.astype(np.min_scalar_type(-len(labels) - 1))[at]
+    return pd.Categorical.from_codes(at, pd.Index(labels), validate=False)
 
 
 def _with_every_label(data: Any) -> tuple[list[Any], Any]:
     """Return a sparse table's cells, and a zero for each label that would otherwise be lost."""
-    unseen = [np.setdiff1d(np.arange(n), at) for n, at in zip(data.shape, data.coords, strict=True)]
+    sides = zip(data.shape, data.coords, strict=True)
+    unseen = [np.flatnonzero(np.bincount(at, minlength=n) == 0) for n, at in sides]
     extra = np.zeros((data.ndim, max(map(len, unseen))), dtype=data.coords.dtype)
     for along, labels in zip(extra, unseen, strict=True):
         along[: len(labels)] = labels
     if not extra.size:
         return list(data.coords), data.data
-    coords = np.hstack([data.coords, extra])
-    order = np.lexsort(coords[::-1])
-    return list(coords[:, order]), np.append(data.data, np.zeros(extra.shape[1], data.dtype))[order]
+    extra = extra[:, np.lexsort(extra[::-1])]
+    stored, added = (np.ravel_multi_index(tuple(at), data.shape) for at in (data.coords, extra))
+    places = np.searchsorted(stored, added)
+    positions = [np.insert(at, places, more) for at, more in zip(data.coords, extra, strict=True)]
+    return positions, np.insert(data.data, places, 0)
 
 
 def _matrix(table: xr.DataArray) -> pd.DataFrame:
@@ -171,5 +147,5 @@ def _matrix(table: xr.DataArray) -> pd.DataFrame:
         )
         for axis, dim in enumerate(down)
     }
-    cells = pd.DataFrame(table.to_numpy().reshape(-1, len(names)), columns=names)
+    cells = pd.DataFrame(table.to_numpy().reshape(-1, len(names)), columns=names, copy=False)
     return pd.concat([pd.DataFrame(stub), cells], axis=1)

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from xmig._core.cautions import caution
 from xmig._core.errors import XmigError
 from xmig._core.phrases import listed, quoted, suggestion
 from xmig._fitting import Drift, check_drift
+from xmig._history.draws.past_misses import STAYERS, Spread
+from xmig._history.draws.spread import Source
 from xmig._history.layout import Layout
-from xmig._history.past_misses import STAYERS, Spread
-from xmig._history.spread import Source
 
 HOW_TO_STATE = (
     "drift=, the standard deviation of a flow's relative change (about 0.2 in several real tables)"
@@ -44,12 +43,10 @@ def split_drift(drift: Drift, sources: list[Source], is_survey: bool) -> tuple[D
     return {n: own for n, own in drift.items() if n in names and own is not None} or None, others
 
 
-def surveyed_sources(sources: list[Source], attrs: Mapping[Any, Any]) -> list[Source]:
-    """Return the sources whose drift a fit to a survey reports, with that drift."""
-    drifts = ((source, attrs.get(f"drift_{source.grouping.name}")) for source in sources)
-    return [
-        s._replace(drift=float(np.nanmean(np.square(own)))) for s, own in drifts if own is not None
-    ]
+def surveyed_sources(sources: list[Source], variances: Mapping[str, float]) -> list[Source]:
+    """Return the sources whose drift a survey has measured, with that drift."""
+    measured = (source for source in sources if source.grouping.name in variances)
+    return [source._replace(drift=variances[source.grouping.name]) for source in measured]
 
 
 def stated_spread(
