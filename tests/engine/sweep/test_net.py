@@ -37,7 +37,8 @@ def whole(monkeypatch):
     monkeypatch.setattr("xmig._engine.fit.rescue", None)
 
     def always(*arguments):
-        assert (split := net.split_net(*arguments))
+        split = net.split_net(*arguments)
+        assert split
         return split
 
     def fit(*arguments, **options):

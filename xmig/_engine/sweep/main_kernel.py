@@ -38,7 +38,6 @@ from xmig._engine.sweep.step_codes import (
 )
 from xmig._runtime.jit import inner_kernel, kernel
 
-
 _pass_over = shared_pass(pass_block)
 
 
