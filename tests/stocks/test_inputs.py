@@ -157,3 +157,12 @@ def test_the_weight_is_doubted_for_other_intervals():
     with pytest.warns(xmig.XmigWarning, match="10 apart"):
         doubted = estimate(**decades)
     xr.testing.assert_equal(doubted, estimate(**decades, weight=0.87))
+
+
+def test_a_region_that_one_date_lacks_is_named():
+    stocks = STOCKS.copy()
+    stocks[{"period": 0, "residence": 1}] = 0
+    with pytest.warns(
+        xmig.XmigWarning, match=f"nobody at .*residence '{STOCKS.residence[1].item()}'"
+    ):
+        xmig.flows_from_stocks(stocks, method="reverse")

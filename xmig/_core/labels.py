@@ -31,6 +31,11 @@ def require_dims(table: xr.DataArray, dims: Iterable[Hashable], what: str = "the
         remedy = "Convert a DataFrame with xmig.from_frame, or take one variable of a Dataset."
         raise XmigError(f"Expected a DataArray as {what}, got {type(table).__name__}. {remedy}")
     for dim in dims:
+        if dim in table.coords and table[dim].ndim == 0:
+            raise LabelError(
+                f"There is no dimension {quoted(dim)} in {what}, since one label of it was "
+                "selected. Give the whole table, or select a list of labels, which keeps it."
+            )
         if dim not in table.dims:
             raise LabelError(
                 f"There is no dimension {quoted(dim)} in {what}, which has "

@@ -122,6 +122,12 @@ def is_marked_relative(table: xr.DataArray) -> bool:
     return bool((unit and unit.relative) or re.search(rf"\b(?:{_RATE})\b", names))
 
 
+def under_heading(table: xr.DataArray, heading: Any) -> xr.DataArray:
+    """Keep the heading of a column of values as ``long_name``, if it says that they are rates."""
+    is_rate = re.search(rf"\b(?:{_RATE})\b", str(heading).casefold().replace("_", " "))
+    return table.assign_attrs(long_name=str(heading)) if is_rate else table
+
+
 def is_per_head(table: xr.DataArray) -> bool:
     """Tell whether a table is marked as xmig's rates and probabilities are.
 

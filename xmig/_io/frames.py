@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xmig._core.errors import LabelError, XmigError
 from xmig._core.labels import DESTINATION, ORIGIN
 from xmig._core.phrases import listed, quoted
+from xmig._core.units import under_heading
 from xmig._io.cells import Cells, Key, joined
 from xmig._io.layouts import key_columns
 from xmig._io.layouts.sides import find_sides
@@ -112,7 +113,8 @@ def from_frame(
         cells = without_blanks(cells, blank)
     if totals == "drop":
         cells, _ = without_totals(cells)
-    return to_table(cells, duplicates=duplicates, square=square, sparse=sparse)
+    table = to_table(cells, duplicates=duplicates, square=square, sparse=sparse)
+    return table if records else under_heading(table, value)
 
 
 def _key(column: pd.Series) -> Key:

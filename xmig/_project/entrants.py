@@ -12,7 +12,7 @@ from xmig._core.errors import LabelError
 from xmig._core.labels import AGE, REGION
 from xmig._core.phrases import listed, quoted
 from xmig._project.ages import in_age_order, shared_groups
-from xmig._project.exposure import AT_RISK, BOTH_SEXES, EACH_SEX
+from xmig._project.exposure import AT_RISK, BOTH_SEXES, EACH_SEX, ONE_SEX
 from xmig._project.frame import Frame
 from xmig._project.sexes import SEX, is_female, women_in
 from xmig._project.system import at_step
@@ -49,6 +49,13 @@ def lay_fertility(
     rates = frame.at_every_age(cells, places, FERTILITY).copy()
     rates[:, : fertile[0]] = rates[:, fertile[-1] + 1 :] = 0
     if SEX not in frame.like.dims:
+        if SEX not in frame.like.coords and fertility.attrs.get(AT_RISK) == ONE_SEX:
+            caution(
+                "The fertility rates were made with the women alone at risk, but are applied to a "
+                "population with no sex. If that is of both sexes, the births come out about "
+                "twice too many: give it by sex. If it is women, count daughters only, and use "
+                ".assign_coords(sex='female') on it."
+            )
         return Fertility(rates, None, 0)
     axis, women = 1 + list(frame.others).index(SEX), women_in(frame.like, female)
     is_girl = np.arange(frame.like.sizes[SEX]) == women

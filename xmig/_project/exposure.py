@@ -1,6 +1,6 @@
 """Rates: events over the person-years at risk of them."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -18,6 +18,7 @@ from xmig._core.labels import (
     PAIR,
     REGION,
     Labelled,
+    as_array,
     diagonal,
     find,
     is_label,
@@ -33,7 +34,7 @@ from xmig._project.ages import added_up, in_age_order, shared_groups
 from xmig._project.given import by_region, divided, require_positive, require_same_choice, selected
 from xmig._project.sexes import SEX
 
-AT_RISK, BOTH_SEXES, EACH_SEX = "at_risk", "both sexes", "each sex"
+AT_RISK, BOTH_SEXES, EACH_SEX, ONE_SEX = "at_risk", "both sexes", "each sex", "one sex"
 
 _COUNTS, _PEOPLE = "the counts", "the population"
 _TOTALS = {"total", "all", "both", "both sexes"}
@@ -89,7 +90,8 @@ def rates(
     people = by_region(population, _PEOPLE, counts.indexes.get(side, ()))
     people = in_memory(people, _PEOPLE, "rates")
     check_units([(flows, _COUNTS), (people, _PEOPLE)])
-    sexes = None if SEX not in people.dims else EACH_SEX if SEX in counts.coords else BOTH_SEXES
+    sexes = EACH_SEX if SEX in counts.coords else BOTH_SEXES
+    sexes = sexes if SEX in people.dims else ONE_SEX if SEX in people.coords else ""
     people = _at_risk(_for_periods(people, counts, years), counts, side)
     counts, persons = _matched(counts, people)
     counts = _without_stayers(counts, persons)
@@ -101,10 +103,13 @@ def rates(
             f"{first_place(stray)}. They give no rate. Use wider age groups, or pool more periods."
         )
     result = divided(counts, exposure).where(~_staying(counts), 0.0)
-    return fresh(result.rename(RATE), units=PER_YEAR, **{AT_RISK: sexes})
+    return fresh(result.rename(RATE), units=PER_YEAR, **{AT_RISK: sexes or None})
 
 
 def _counts(flows: xr.DataArray) -> xr.DataArray:
+    if isinstance(flows, pd.Series | Mapping) and not isinstance(flows, xr.Dataset):
+        is_paired = isinstance(flows, pd.Series) and DESTINATION in flows.index.names
+        flows = as_array(flows, _COUNTS, absent=0.0) if is_paired else by_region(flows, _COUNTS)
     require_dims(flows, [], _COUNTS)
     if is_per_head(flows):
         raise XmigError("The table holds rates or probabilities already. Give counts of events.")

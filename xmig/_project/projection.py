@@ -287,6 +287,15 @@ def _check_options(
     require_among(open_group, "open_group", ("pooled", "drop"))
     require_among(method, "method", algebra.METHODS)
     require_positive(sex_ratio, "sex_ratio")
+    if sex_ratio > 10:
+        raise XmigError(
+            f"A sex ratio of {sex_ratio!r} is too high. Give boys for each girl, as 1.05."
+        )
+    if 0.4 < sex_ratio < 0.6:
+        caution(
+            f"The sex ratio is the boys born for each girl, and {sex_ratio!r} looks like the share "
+            f"of boys. If it is, give {sex_ratio / (1 - sex_ratio):.3g}."
+        )
     if radix is not None:
         require_positive(radix, "radix")
 

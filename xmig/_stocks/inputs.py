@@ -45,6 +45,7 @@ _NAMES = {
     "net": "the net migration",
     "sex_ratio": "the sex ratio",
 }
+_MANY = 5  # Birthplaces in one region, which would not all come or go in one period.
 _SEXES = {"female": "f|females?|wom[ae]n|girls?", "male": "m|males?|m[ae]n|boys?"}
 
 
@@ -315,6 +316,7 @@ def _square(
     own[..., columns], given[..., rows, columns] = given[..., rows, columns], 0.0
     named = table.copy(data=given).rename({ORIGIN: BIRTHPLACE, DESTINATION: RESIDENCE})
     check_cells(named, STOCKS, if_nan="If nobody lives there, use .fillna(0).")
+    _doubt_absent(table, given, own)
     n = given.shape[-1]
     cells = np.zeros((*given.shape[:-2], n, n))
     cells[..., columns, :] = given[..., rows, :]
@@ -330,6 +332,19 @@ def _square(
         foreign = cells.sum(axis=-2)
         cells[..., range(n), range(n)] = _natives(own, foreign + elsewhere, population) + elsewhere
     return cells
+
+
+def _doubt_absent(table: xr.DataArray, foreign: Floats, natives: Floats) -> None:
+    """Warn of a region that has nobody at one date and many at another, as if it had no rows."""
+    empty, peopled = ~foreign.any(axis=-2) & ~(natives > 0), natives > 0
+    counted = (peopled | ((foreign > 0).sum(axis=-2) >= _MANY)).any(axis=-2, keepdims=True)
+    if (absent := empty & counted).any():
+        like = table.isel({ORIGIN: 0}, drop=True).copy(data=absent).rename({DESTINATION: RESIDENCE})
+        caution(
+            f"The stocks have nobody at {cell(first_cell(like))}, but many there at another date, "
+            "who will be taken for migrants. If the region was not counted then, leave it out, or "
+            "merge it with the one that it was part of (xmig.recode)."
+        )
 
 
 def _natives(diagonal: Floats, foreign: Floats, population: Floats | None) -> Floats:

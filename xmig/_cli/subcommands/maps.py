@@ -9,13 +9,14 @@ import xarray as xr
 
 import xmig
 from xmig._cli.commands import Flows, file_option, option, warn_if_one_sided
+from xmig._cli.file_options import FILE_OPTIONS
 from xmig._cli.progress import working
 from xmig._cli.reporting import say
 from xmig._cli.sources import Source
 from xmig._cli.subcommands.plots import Dpi, Picture, Title, _saving
 from xmig._core.errors import LabelError, ReadError
 from xmig._core.intervals import FLOWS
-from xmig._core.labels import REGION
+from xmig._core.labels import PAIR, REGION
 from xmig._core.regional import as_regional
 
 Coordinates = Annotated[
@@ -61,7 +62,10 @@ def map(
     options |= {"widest": widest, "breaks": breaks, "names": names, "title": title}
     with _saving(output, dpi) as save:
         people = None if population is None else population.margin()
-        save(xmig.plot.map(flows.flows(), coordinates, population=people, **options))
+        chosen = FILE_OPTIONS["select"].convert(flows.words.get("select", []), "--select")
+        table = flows.flows()
+        named = {dim: label for dim, label in chosen.items() if dim not in {*table.coords, *PAIR}}
+        save(xmig.plot.map(table.assign_coords(named), coordinates, population=people, **options))
 
 
 def report(

@@ -9,6 +9,7 @@ from xmig._core.cautions import caution
 from xmig._core.errors import ReadError
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR
 from xmig._core.phrases import counted, listed, number
+from xmig._core.units import under_heading
 from xmig._io.cells import Cells, on_diagonal
 from xmig._io.options import UNSAID, Options, Recognised
 from xmig._io.tables import labelling
@@ -48,6 +49,8 @@ def finished(cells: Cells, options: Options, seen: Recognised) -> xr.DataArray:
     )
     if options.totals == "drop" and not cells.records:
         check_aggregates(table)
+    if len(seen.values) == 1 and not cells.records:
+        table = under_heading(table, seen.values[0])
     return table.assign_coords(cells.scalars).assign_attrs(
         {"units": cells.units} if cells.units else {}
     )

@@ -12,6 +12,7 @@ from xmig._core.errors import XmigError
 from xmig._core.labels import DESTINATION, ORIGIN, PAIR, require_dims
 from xmig._core.phrases import listed
 from xmig._core.storage import is_sparse, require_dense, sparse_cells
+from xmig._core.units import is_per_head
 from xmig._io.netcdf.files import Saved
 from xmig._io.netcdf.storable import unused
 from xmig._io.vocabulary import VALUE, meaning
@@ -38,7 +39,8 @@ def as_frames(result: Saved, layout: str, *, for_file: bool = True) -> dict[str,
         return {"table": frame.set_axis([_heading(name) for name in frame.columns], axis=1)}
     if isinstance(result, xr.DataArray):
         paired = all(dim in result.dims for dim in PAIR)
-        name = str(result.name) if meaning(result.name) == VALUE else "flow" if paired else "value"
+        is_named = meaning(result.name) == VALUE or is_per_head(result)
+        name = str(result.name) if is_named else "flow" if paired else "value"
         if not for_file:
             name = "flow" if paired and result.name in (None, "flows") else str(result.name or name)
         name = unused(name, set(map(str, [*result.coords, *result.dims])))
