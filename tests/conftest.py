@@ -7,6 +7,9 @@ from hypothesis import HealthCheck, settings
 import xmig
 from tests.tables import od
 
+# Tests run side by side, and so do the processes that they start. BLAS's threads would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -16,6 +19,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _usual_threads():
+    """No test leaves its choice of threads to the next."""
+    yield
+    xmig.set_threads(None)
 
 
 @pytest.fixture(scope="module")

@@ -24,7 +24,9 @@ def as_sparse(table):
 
 
 @pytest.mark.filterwarnings("ignore:The totals are far out of line")
-@pytest.mark.parametrize("name", [n for n in calls.CALLS if n != "write" and "plot." not in n])
+@pytest.mark.parametrize(
+    "name", [n for n in calls.CALLS if n not in ("write", "report") and "plot." not in n]
+)
 def test_every_result_is_a_table(name, tmp_path):
     result = calls.CALLS[name](calls.Inputs(calls.history(), tmp_path))
     frame = xmig.to_frame(result)

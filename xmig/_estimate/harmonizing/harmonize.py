@@ -1,6 +1,7 @@
 """The public function: check, fit each system, and label the results."""
 
 from collections.abc import Hashable, Iterable
+from contextlib import nullcontext
 from functools import partial
 from numbers import Integral
 from statistics import NormalDist
@@ -24,9 +25,11 @@ from xmig._estimate.harmonizing.ages import Profiles, age_shares, checked_profil
 from xmig._estimate.harmonizing.inputs import TERM, Classes, GivenVariances, Reports
 from xmig._estimate.harmonizing.learning import MOST_ROUNDS, learn
 from xmig._estimate.harmonizing.terms import RECEIVER, SENDER, TERMS, System, Variances
+from xmig._runtime.blas import serial_blas
 from xmig._runtime.memory import require_memory
 from xmig._runtime.threads import aside
 
+_THREADED = 750  # Countries x periods. Threads only slow the algebra of fewer.
 _DIMS = {
     **dict.fromkeys((FLOWS, LOWER, UPPER), (*PAIR, PERIOD)),
     DRAWS: (*PAIR, PERIOD, DRAW),
@@ -183,8 +186,12 @@ def _fit(
     system: System, given: Variances, level: float, draws: int, rng: np.random.Generator
 ) -> tuple[dict[str, Floats], bool]:
     """Return one system's results as plain arrays, and whether its variances settled."""
-    posterior, variances, settled = learn(system, given)
-    means, spreads = posterior.flows()
+    import scipy.linalg  # noqa: F401  Its own BLAS must be loaded, to be limited.
+
+    countries, *_, periods = system.counts.shape
+    with serial_blas() if countries * periods < _THREADED else nullcontext():
+        posterior, variances, settled = learn(system, given)
+        means, spreads = posterior.flows()
     reach = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(spreads)
     logs = {FLOWS: means, LOWER: means - reach, UPPER: means + reach}
     logs |= {DRAWS: posterior.draws(draws, rng)} if draws else {}
