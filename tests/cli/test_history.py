@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import xmig
@@ -58,3 +59,8 @@ def test_one_period_of_totals_for_several_of_flows_is_pointed_out(run, censuses)
 def test_infinite_scores_are_explained(run, censuses):
     xmig.write(censuses.where(censuses["origin"] != "West", 0), "gaps.nc")
     assert "estimated at 0" in run("compare all.nc gaps.nc").err
+
+
+def test_a_workbook_of_scores_has_its_sheet_named_for_the_first(run, past):
+    run("backtest us.csv --migrants -o scores.xlsx")
+    assert len(pd.read_excel("scores.xlsx", "g2")) == 6

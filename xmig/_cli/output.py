@@ -76,7 +76,9 @@ class Outlet:
             return
         frame = xmig.to_frame(result, variable)
         frame.attrs = dict(result.attrs)
-        self.deliver(frame, show)
+        # A workbook's sheet is named for its first variable, and programs ask for it by that name.
+        columns = result[[name for name in result.data_vars if name in frame]]
+        self.deliver(columns if self.format == "xlsx" else frame, show)
 
     def confirm(self) -> None:
         """Say that the file is in place."""
