@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Hashable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -59,6 +60,18 @@ def as_sparse(at: Any, values: Any, shape: tuple[int, ...]) -> Any:
         firsts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
         at, values = at[:, order[firsts]], np.add.reduceat(values[order], firsts)
     return sparse.COO(at, values, shape, has_duplicates=False, sorted=True, prune=not values.all())
+
+
+def values_at(array: xr.DataArray, positions: Mapping[Hashable, Any]) -> Any:
+    """Return some cells of a dense or sparse array, given their positions along each dimension."""
+    at = tuple(positions[dim] for dim in array.dims)
+    if not is_sparse(array):
+        return array.to_numpy()[at]
+    cells = array.data.asformat("coo")
+    keys, wanted = (np.ravel_multi_index(tuple(each), array.shape) for each in (cells.coords, at))
+    places = np.searchsorted(keys, wanted)
+    places[np.append(keys, -1)[places] != wanted] = -1
+    return np.append(cells.data, cells.fill_value)[places]
 
 
 def require_numbers(table: xr.DataArray, what: str) -> None:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xmig._core.checked import coords_over
 from xmig._core.labels import PAIR
-from xmig._core.storage import as_sparse, is_sparse, sparse_cells
+from xmig._core.storage import as_sparse, is_sparse, sparse_cells, values_at
 
 
 def summed_over(table: xr.DataArray, dims: Sequence[Hashable]) -> xr.DataArray:
@@ -37,18 +37,10 @@ def cell_by_cell(
         table = table.expand_dims(added, list(range(table.ndim, table.ndim + len(added))))
         table = table.assign_coords(coords_over(other, list(added)))
     cells = sparse_cells(table, "the table")
-    values = function(cells.data, _values_at(other, table.dims, cells.coords))
+    values = function(
+        cells.data, values_at(other, dict(zip(table.dims, cells.coords, strict=True)))
+    )
     return table.copy(deep=False, data=as_sparse(cells.coords, values, cells.shape))
-
-
-def _values_at(array: xr.DataArray, dims: Sequence[Hashable], at: Any) -> Any:
-    own = tuple(at[dims.index(dim)] for dim in array.dims)
-    if not is_sparse(array):
-        return array.to_numpy()[own]
-    cells = sparse_cells(array, "the table")
-    keys, wanted = (np.ravel_multi_index(tuple(each), array.shape) for each in (cells.coords, own))
-    places = np.searchsorted(keys, wanted)
-    return np.where(np.append(keys, -1)[places] == wanted, np.append(cells.data, 0.0)[places], 0.0)
 
 
 def sparse_ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
@@ -62,8 +54,9 @@ def sparse_ratio(top: xr.DataArray, bottom: xr.DataArray) -> xr.DataArray:
     top, bottom = xr.broadcast(top, bottom)
     at = np.hstack([sparse_cells(each, "the table").coords for each in (top, bottom)])
     at = as_sparse(at, np.ones(at.shape[1]), top.shape).coords
+    positions = dict(zip(top.dims, at, strict=True))
     with np.errstate(divide="ignore"):
-        values = _values_at(top, top.dims, at) / _values_at(bottom, top.dims, at)
+        values = values_at(top, positions) / values_at(bottom, positions)
     return top.copy(
         deep=False, data=sparse.COO(at, values, top.shape, False, True, fill_value=np.nan)
     )

@@ -12,7 +12,7 @@ from xmig._core.errors import LabelError, XmigError
 from xmig._core.intervals import FLOWS, LOWER
 from xmig._core.labels import DESTINATION, ORIGIN, REGION
 from xmig._core.phrases import listed, quoted, suggestion
-from xmig._core.storage import is_sparse
+from xmig._core.storage import is_sparse, values_at
 from xmig._io.netcdf.storable import unused
 from xmig._io.writing.flattening import as_frames, stacked
 
@@ -137,7 +137,7 @@ def _side_by_side(result: xr.Dataset) -> pd.DataFrame:
     coo = type(next(each.data for each in full if is_sparse(each)))
     rows = widest.copy(data=coo(np.array(at), np.ones(len(at[0])), widest.shape, False, True))
     positions = dict(zip(widest.dims, at, strict=True))
-    values = {str(name): _values_at(each, positions) for name, each in result.items()}
+    values = {str(name): values_at(each, positions) for name, each in result.items()}
     return _rows(rows).iloc[:, :-1].assign(**values)
 
 
@@ -145,14 +145,6 @@ def _flat(array: xr.DataArray, dims: Sequence[Hashable]) -> Any:
     """Return where a sparse array's cells would stand, were it flattened in this order."""
     coords = array.data.coords[list(array.get_axis_num(dims))]
     return np.ravel_multi_index(tuple(coords), [array.sizes[dim] for dim in dims])
-
-
-def _values_at(array: xr.DataArray, positions: Mapping[Hashable, Any]) -> Any:
-    at = tuple(positions[dim] for dim in array.dims)
-    if not is_sparse(array):
-        return array.to_numpy()[at]
-    found = pd.Index(_flat(array, array.dims)).get_indexer(np.ravel_multi_index(at, array.shape))
-    return np.append(array.data.data, array.data.fill_value)[found]
 
 
 def _of_several(results: Any) -> pd.DataFrame:
