@@ -63,4 +63,4 @@ def test_infinite_scores_are_explained(run, censuses):
 
 def test_a_workbook_of_scores_has_its_sheet_named_for_the_first(run, past):
     run("backtest us.csv --migrants -o scores.xlsx")
-    assert len(pd.read_excel("scores.xlsx", "g2")) == 6
+    assert len(pd.read_excel("scores.xlsx", "g2", engine="calamine")) == 6
