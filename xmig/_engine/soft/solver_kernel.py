@@ -31,7 +31,7 @@ from xmig._engine.sweep.anderson import (
 from xmig._engine.sweep.core_kernels import gather, sum_by, times_by, times_factors
 from xmig._engine.sweep.layout import Layout, Work
 from xmig._engine.sweep.sharing import shared_pass
-from xmig._engine.sweep.slab_kernels import add_slab, sum_slab
+from xmig._engine.sweep.slab_kernels import add_band, band_at, sum_band
 from xmig._engine.sweep.step_codes import ADVANCE, BEGIN, END, HELP, MEASURE, SWEEP
 from xmig._runtime.jit import inner_kernel, kernel
 from xmig._runtime.vector_kernels import clear, exp, total
@@ -45,13 +45,16 @@ def _on_block(step: int, block: int, arguments: Any) -> None:
     source, layout, factors, work, scratch, sums = arguments
     if step == SWEEP:
         clear(work.cores[block])
-    for slab in range(layout.blocks[block], layout.blocks[block + 1]):
+    slab, stop = layout.blocks[block], layout.blocks[block + 1]
+    while slab < stop:
+        band = band_at(source, layout, slab, stop)
         if step == SWEEP:
-            add_slab(source, layout, factors, slab, scratch, work.cores[block])
+            add_band(band, layout, factors, scratch, work.cores[block])
         else:
             k = step - _LOCAL
-            own = sums[layout.starts[k] + slab * layout.steps[k] :][: layout.steps[k]]
-            sum_slab(source, layout, factors, work.spread, slab, k, scratch, own)
+            own = sums[layout.starts[k] + slab * layout.steps[k] :][: band.slabs * layout.steps[k]]
+            sum_band(band, layout, factors, work.spread, k, scratch, own)
+        slab += band.slabs
 
 
 _pass_over = shared_pass(_on_block)

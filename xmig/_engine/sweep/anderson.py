@@ -20,6 +20,7 @@ POINT, SWEPT, RESIDUAL, WEIGHT, TOTAL, STEP = range(6)
 SWEEPS, STORED, MIXED, OBJECTIVE, RADIUS, BEST, BEST_AT = range(7)
 # The pass that is due, SWEEP or NET; and what a SWEEP found, kept until the NET that follows it.
 DUE, HELD_CHANGE, HELD_OBJECTIVE = range(7, 10)
+COPYING = 10  # What the next pass does with the copy in float32.
 
 _RIDGE = 1e-12
 _ROUNDING = 1e-13
@@ -65,6 +66,8 @@ def _remember(factors: Floats, work: Work) -> int:
     for i in range(len(factors)):
         now = weight[i] * (last[i] - point[i])
         changed[i], residual[i] = now - residual[i], now
+    if work.state[OBJECTIVE] == -math.inf:  # No sweep of the same table came before.
+        clear(changed)
     gram = work.gram[0]
     for j in range(count):
         gram[slot, j] = gram[j, slot] = dot(residuals[slot], residuals[j])
@@ -124,8 +127,8 @@ def mix(factors: Floats, change: float, first_part: float, work: Work) -> None:
     kept = not state[MIXED] or (change < math.inf and objective + rounding >= state[OBJECTIVE])
     share = 0.0
     if kept:
-        state[OBJECTIVE] = objective
         count = _remember(factors, work)
+        state[OBJECTIVE] = objective
         _solve_normal_equations(work.gram[0], work.gram[1], count)
         step, bits = vectors[STEP], 0
         clear(step)

@@ -118,7 +118,7 @@ def _add_up(cores: Floats, cells: Floats) -> None:
     """Add up the blocks' cores, always in the same order."""
     clear(cells)
     for block in range(len(cores)):
-        add_products(len(cells), 0, ((cores[block], 0),), 1.0, (cells, 0))
+        add_products((len(cells), 0), ((cores[block], 0),), 1.0, (cells, 0))
 
 
 @inner_kernel

@@ -19,6 +19,7 @@ from xmig._runtime.threads import run_all
 
 # A second array beside the result is worth its memory only if it is this many times smaller.
 _MUCH_SMALLER = 8
+_BEYOND_CACHE = 2**21  # Cells.
 
 
 class Plan(NamedTuple):
@@ -95,6 +96,7 @@ def stack_unbuilt(
 ) -> tuple[Stack, Packing]:
     """Place a table of which only the factors are wanted."""
     plan = _plan_for(offset, margins, batch, False, 12)
+    plan = plan._replace(layout=plan.layout._replace(narrowed=False))
     no_result = np.empty((plan.packing.problems, 0))
     return _stack(_place(offset, plan, None), plan, margins, limits, no_result), plan.packing
 
@@ -148,7 +150,19 @@ def _make_plan(
             copied = walk.order
         strides = strides_in(copied, shape)
     layout, packing = lay_out(walk, shape, strides, margins)
+    layout = layout._replace(narrowed=copied is None and _pays_to_narrow(layout))
     return Plan(walk, layout, packing, offsets(batch, shape, strides), copied)
+
+
+def _pays_to_narrow(layout: Layout) -> bool:
+    """Tell whether a problem is read in bands from memory, and has room in its result for a copy.
+
+    Each cell has the place in the copy that it has in the source.
+    """
+    cells = len(layout.slab_at) * len(layout.row_at) * layout.width
+    span = layout.slab_at[-1] + layout.row_at[-1] + layout.width
+    swept = layout.banded and len(layout.kinds) > 0
+    return bool(swept and _BEYOND_CACHE <= cells <= span <= 2 * cells)
 
 
 def _place(offset: NDArray[Any], plan: Plan, result: Floats | None) -> Floats:

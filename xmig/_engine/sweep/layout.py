@@ -18,6 +18,7 @@ SPLIT, BOTH = 1, 2
 
 DEPTH = 10  # The number of past sweeps that Anderson mixing remembers.
 LINE = 8  # Cells in a cache line.
+BAND = 4  # Slabs that are read together.
 _BLOCK_CELLS, _WORTH_ALIGNING = 2**16, 2**9
 
 
@@ -39,13 +40,15 @@ class Layout(NamedTuple):
     consecutive: NDArray[np.bool_]  # Whether those count up along each row, which is quicker.
     net_legs: int  # 0, SPLIT or BOTH.
     leaves: NDArray[np.int32]  # If SPLIT, the net total of each cell of the last local margin.
+    banded: bool  # Whether slabs may be read in bands,
+    narrowed: bool = False  # and from a copy in float32.
 
 
 class Work(NamedTuple):
     """Scratch arrays for one problem at a time."""
 
     cores: Floats  # The core as summed by each block.
-    tallies: Floats  # For each block: its largest change or miss, its objective, and its people.
+    tallies: Floats  # For each block: its largest change or miss, objective, people and lost cells.
     spread: Floats  # The product of the core margins' factors, at each core cell.
     board: Ints  # Rows that start with the blocks taken, the blocks done, and the step in hand.
     cells: Floats  # The core times those factors.
@@ -114,8 +117,8 @@ def lay_out(
     starts = np.cumsum([0] + [margins[k].totals.size // packing.problems for k in packing.margins])
     slab_at, row_at = offsets(walk.slab, shape, strides), offsets(walk.rows, shape, strides)
     width = math.prod(shape[axis] for axis in walk.columns)
-    on_core = [margins[k] for k in others]
-    slab_core, row_core, core_cell = _core(walk, shape, on_core, starts[len(local) :])
+    shared = [margins[k] for k in others]
+    slab_core, row_core, core_cell = _core(walk, shape, shared, starts[len(local) :])
     kinds, row_cell, column_cell = _local(walk, shape, [margins[k] for k in local])
     blocks = _blocks(len(slab_at), len(row_at) * width, core_cell.shape[1])
     steps = np.diff(starts[: len(local) + 1]) // len(slab_at)
@@ -125,7 +128,9 @@ def lay_out(
         [(np.diff(leg.reshape(-1, width)) == 1).all() for leg in core_cell], bool
     )
     on_slabs = (kinds, steps, row_cell, column_cell)
-    return Layout(width, *where, *on_slabs, core_cell, consecutive, net_legs, leaves), packing
+    on_core = (core_cell, consecutive, net_legs, leaves)
+    banded = GROUPED not in kinds and kinds.tolist().count(EACH) <= 1
+    return Layout(width, *where, *on_slabs, *on_core, banded), packing
 
 
 def lay_out_cells(at: Sequence[Ints], margins: Sequence[Margin]) -> tuple[Layout, Packing]:
@@ -138,7 +143,7 @@ def lay_out_cells(at: Sequence[Ints], margins: Sequence[Margin]) -> tuple[Layout
     where = (zero, zero, zero, zero, np.arange(2), starts)
     net = (0 if ordered[-1].leaving is None else BOTH, np.zeros(0, np.int32))
     on_core = (core_cell, np.zeros(len(core_cell), bool), *net)
-    return Layout(len(at[0]), *where, none, none, no_rows, no_rows, *on_core), packing
+    return Layout(len(at[0]), *where, none, none, no_rows, no_rows, *on_core, False), packing
 
 
 def in_turn(margins: Sequence[Margin], skip: list[int]) -> list[int]:
@@ -214,7 +219,8 @@ def _blocks(slabs: int, slab_cells: int, core_cells: int) -> Ints:
     room = min(max(cells // 24, 2**18), cells // 4)
     most = max(1, min(slabs, 32, cells // _BLOCK_CELLS, room // core_cells))
     count = 1 << (most.bit_length() - 1)
-    return np.arange(count + 1) * slabs // count
+    whole = BAND if slabs >= 2 * BAND * count else 1
+    return np.minimum(np.arange(count + 1) * -(-slabs // whole) // count * whole, slabs)
 
 
 def aligned(*shape: int) -> Floats:
@@ -236,7 +242,7 @@ def work_for(layout: Layout, extra: int = 0) -> Work:
     mixed = starts[-1] - starts[0 if layout.net_legs and len(starts) == 2 else 1] + extra
     return Work(
         cores=aligned(blocks, core),
-        tallies=np.empty((blocks, 3)),
+        tallies=np.empty((blocks, 4)),
         spread=aligned(core),
         board=board_for(layout),
         cells=np.empty(core),
@@ -244,7 +250,7 @@ def work_for(layout: Layout, extra: int = 0) -> Work:
         vectors=np.zeros((6, mixed)),
         history=np.empty((2, DEPTH, mixed)),
         gram=np.empty((2, DEPTH + 1, DEPTH)),
-        state=np.empty(10),
+        state=np.empty(11),
         arrivals=aligned(blocks, core if layout.net_legs == SPLIT else 0),
         departures=np.empty(len(layout.leaves)),
     )
@@ -258,5 +264,5 @@ def board_for(layout: Layout) -> Ints:
 
 
 def scratch_for(layout: Layout) -> Floats:
-    """Allocate what one thread needs to pass over slabs: two rows, and a slab's local sums."""
-    return aligned(2 * layout.width + sum(layout.steps.tolist()))
+    """Allocate what a thread needs to pass over slabs: two rows, and a band's sums and scalars."""
+    return aligned(2 * layout.width + BAND * (sum(layout.steps.tolist()) + 1))

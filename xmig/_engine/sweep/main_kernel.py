@@ -6,6 +6,7 @@ from xmig._engine.margin import Floats, Ints
 from xmig._engine.sweep.anderson import (
     BEST,
     BEST_AT,
+    COPYING,
     DUE,
     HELD_CHANGE,
     HELD_OBJECTIVE,
@@ -22,6 +23,7 @@ from xmig._engine.sweep.core_kernels import (
     times_factors,
 )
 from xmig._engine.sweep.layout import SPLIT, Layout, Work
+from xmig._engine.sweep.narrowing import choose_table
 from xmig._engine.sweep.sharing import shared_pass
 from xmig._engine.sweep.slab_kernels import pass_block
 from xmig._engine.sweep.step_codes import (
@@ -30,11 +32,13 @@ from xmig._engine.sweep.step_codes import (
     BUILD,
     END,
     FINISH,
+    FROM_COPY,
     HELP,
     MEASURE,
     NET,
     SPREAD,
     SWEEP,
+    TO_COPY,
 )
 from xmig._runtime.jit import inner_kernel, kernel
 
@@ -67,7 +71,7 @@ def _begin(layout: Layout, totals: Floats, factors: Floats, work: Work) -> None:
     mixed_from = len(totals) - work.vectors.shape[1]
     start_mixing(totals[mixed_from:], net_from - mixed_from, work)
     work.state[SWEEPS], work.state[BEST], work.state[BEST_AT] = 0, math.inf, 0
-    work.state[DUE] = _first_pass(layout)
+    work.state[DUE], work.state[COPYING] = _first_pass(layout), TO_COPY * layout.narrowed
 
 
 @inner_kernel
@@ -96,9 +100,12 @@ def _advance(
     if change < state[BEST] / 2:
         state[BEST], state[BEST_AT] = change, state[SWEEPS]
     stuck = state[SWEEPS] - state[BEST_AT] >= patience if change < math.inf else state[MIXED] == 0
-    stop = bool(stuck | (change <= 0.95 * tol) | (state[SWEEPS] >= max_sweeps))
+    close = (change <= 0.95 * tol) & (state[COPYING] != FROM_COPY)
+    stop = bool(stuck | close | (state[SWEEPS] >= max_sweeps))
     if not stop:
         mix(factors[len(totals) - work.vectors.shape[1] :], change, objective, work)
+        if state[COPYING]:
+            choose_table(change, tol, work)
     return stop
 
 
@@ -132,7 +139,7 @@ def take_steps(
                 step = ADVANCE if step & (SWEEP | NET) else MEASURE if step == BUILD else END
             elif step & (SPREAD | FINISH):
                 _spread(layout, own, work)
-                step = int(work.state[DUE]) if step == SPREAD else BUILD
+                step = int(work.state[DUE] + work.state[COPYING]) if step == SPREAD else BUILD
             elif step == BEGIN:
                 _begin(layout, wanted, own, work)
                 step = SPREAD
