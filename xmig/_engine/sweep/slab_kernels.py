@@ -317,7 +317,8 @@ def pass_block(step: int, block: int, arguments: Any) -> None:
     while slab < stop:
         band = band_at(source, layout, slab, stop)
         if step & FROM_COPY and band.slabs > 1:
-            band = Band(result if step else source, slab, band.slabs, band.step, NARROW, band.ahead)
+            copy = result if step else source  # Always the result, but with the source's type.
+            band = Band(copy, slab, band.slabs, band.step, NARROW, band.ahead)
         if not step & BUILD:
             moved, gain = _fit_band(band, layout, totals, factors, work.spread, scratch)
             change, objective = max(change, moved), objective + gain
