@@ -13,7 +13,7 @@ from xmig._history.pooling import _sample, series_of
 @pytest.fixture
 def in_blocks(monkeypatch):
     def switch():
-        for module in ("blocks", "draws.spread"):
+        for module in ("blocks", "draws.shocks"):
             monkeypatch.setattr(f"xmig._history.{module}.LARGE", 500)
         monkeypatch.setattr("xmig._history.blocks._BLOCK", 300)
 

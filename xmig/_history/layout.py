@@ -31,6 +31,13 @@ class Grouping(NamedTuple):
     groups: int = 0
     twins: NDArray[np.intp] | None = None  # or the two sums in each group, which may be the same.
 
+    @property
+    def size(self) -> int:
+        """The number of groups."""
+        if self.members is not None:
+            return self.groups
+        return math.prod(self.held) if self.twins is None else self.twins.shape[1]
+
     def total(self, cells: Floats) -> Floats:
         """Return the sum of each group, along one axis."""
         summed = [a for a, size in enumerate(self.held, 1) if size < cells.shape[a]]

@@ -14,7 +14,7 @@ from xmig._core.storage import is_sparse
 from xmig._fitting import margins as margins_of
 from xmig._history.blocks import cellwise
 from xmig._history.draws.past_misses import Spread
-from xmig._history.draws.spread import Shocks
+from xmig._history.draws.shocks import Shocks
 from xmig._history.layout import Layout
 from xmig._runtime.memory import require_memory
 from xmig._runtime.progress import steps
@@ -49,9 +49,8 @@ def drawn_about(
     )
     for at in steps(range(0, draws, step), "Drawing tables"):
         part = tables[at : at + step]
-        new = fitted(
-            labelled(shocks.draw(_scales(spread, len(part), rng), rng).reshape(part.shape))
-        )
+        shocks.draw(_scales(spread, len(part), rng), rng, part)
+        new = fitted(labelled(part))
         # What is left of a cell that was drawn as zero is a mere trace.
         cellwise(
             lambda own, usual: np.where(own < usual * (tol / 4), 0.0, own), new, cells, out=part

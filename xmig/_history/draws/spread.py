@@ -1,4 +1,4 @@
-"""How far the truth lies from an estimate: learning that from past errors, and drawing from it.
+"""How far the truth lies from an estimate, as learned from past errors.
 
 A table is its estimate times a shock for each group of cells: each cell, each origin and
 destination over all ages, each origin and age, and so on. The shock of a group that expects m
@@ -7,13 +7,12 @@ wider interval than independent cells would.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats, Mask
-from xmig._history.blocks import LARGE, cellwise, stretches
 from xmig._history.layout import Grouping
 
 Refit = Callable[[Floats], Floats]
@@ -24,7 +23,6 @@ _ENOUGH = 200  # Errors beyond this many give a class no more weight.
 _PROBED = 30_000  # Cells to probe with, in as many copies of the tables as that takes.
 _PROBE = 0.01
 _UNDONE = 1e-3
-_CLUSTER = 4.0  # The shape of the gamma law of the size of a household, or of a survey weight.
 
 
 class Source(NamedTuple):
@@ -41,73 +39,7 @@ class Source(NamedTuple):
 
     def shocked(self, tables: Floats, shocks: Floats) -> Floats:
         """Return tables with each group's cells multiplied by its shock."""
-        return _shaken(tables, self.cells, self.grouping.spread(shocks))
-
-
-class Shocks:
-    """Draws random tables about some estimates, which lie along a first axis."""
-
-    def __init__(self, estimates: Floats, sources: list[Source], least: Floats) -> None:
-        self.estimates, self.least = estimates, least
-        self.sources = [(source, source.total(estimates)) for source in sources]
-
-    def draw(self, scales: Floats, rng: np.random.Generator) -> Floats:
-        """Return a copy of the estimates for each scale of the variances, none below the least."""
-        estimates = self.estimates
-        tables = np.broadcast_to(estimates, (len(scales), *estimates.shape))
-        scales, out = scales.repeat(len(estimates))[:, None], np.empty(tables.shape)
-        for source, sizes in self.sources:
-            sizes = sizes if len(scales) == len(sizes) else np.tile(sizes, (len(out), 1))
-            shocks = source.grouping.spread(_shocks(source, sizes, scales, rng))
-            shocks = shocks.reshape(*out.shape[:2], *shocks.shape[1:])
-            tables = cellwise(_shaken, tables, source.cells, shocks, out=out)
-        return cellwise(np.maximum, tables, self.least, out=out)
-
-
-def _shaken(tables: Floats, cells: Mask, shocks: Floats) -> Floats:
-    return tables * np.where(cells, shocks, 1.0)
-
-
-def _shocks(source: Source, sizes: Floats, scales: Floats, rng: np.random.Generator) -> Floats:
-    """Return a shock for each group. Each stretch of a long list has its own generator."""
-    shocks, is_large = np.empty(sizes.shape), sizes.shape[1] >= LARGE
-    seed = int(rng.integers(2**63)) if is_large else 0
-
-    def fill(part: slice) -> None:
-        own, own_sizes = (
-            np.random.default_rng([seed, part.start]) if is_large else rng,
-            sizes[:, part],
-        )
-        drawn: Any = 1.0
-        if source.drift > 0:
-            variance = np.maximum(source.drift * scales, 1e-16)
-            drawn = own.gamma(1 / variance, variance, own_sizes.shape)
-        if source.noise > 0:
-            # A Poisson number of clusters, so that a small flow is often exactly zero.
-            expected = (own_sizes * ((1 + 1 / _CLUSTER) / (source.noise * scales))).clip(
-                1e-300, 1e16
-            )
-            clusters = (
-                _few_clusters(expected, own)
-                if is_large
-                else own.gamma(_CLUSTER * own.poisson(expected))
-            )
-            drawn = drawn * clusters / (_CLUSTER * expected)
-        shocks[:, part] = drawn
-
-    stretches(fill, sizes.shape[1])
-    return shocks
-
-
-def _few_clusters(expected: Floats, rng: np.random.Generator) -> Floats:
-    """Draw the same law, faster where most cells get none: the first cluster comes, or does not."""
-    left, sizes = (
-        (expected - rng.standard_exponential(expected.shape)).ravel(),
-        np.zeros(expected.size),
-    )
-    some = np.flatnonzero(left > 0)
-    sizes[some] = rng.standard_gamma(_CLUSTER * (1 + rng.poisson(left[some])))
-    return sizes.reshape(expected.shape)
+        return tables * np.where(self.cells, self.grouping.spread(shocks), 1.0)
 
 
 class _Classes(NamedTuple):
