@@ -140,3 +140,13 @@ def test_importing_loads_nothing_heavy():
     heavy = {"numba", "scipy", "matplotlib", "dask", "sparse", "netCDF4", "rich", "typer"}
     script = "import sys, xarray; old = {*sys.modules}; import xmig; print(*{*sys.modules} - old)"
     assert not heavy & set(run(script).split())
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_working_one_ahead_keeps_the_order_and_passes_errors_on(count):
+    xmig.set_threads(count)
+    assert list(threads.one_ahead(abs, [])) == []
+    shares = threads.one_ahead(lambda n: 6 // n, [1, 2, 3, 0, 6])
+    assert [next(shares) for _ in range(3)] == [6, 3, 2]
+    with pytest.raises(ZeroDivisionError):
+        next(shares)

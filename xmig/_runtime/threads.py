@@ -3,7 +3,7 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -162,6 +162,20 @@ def aside(task: Callable[[], Outcome]) -> Outcome:
         return _awaited(future)
     finally:
         stop.set()
+
+
+def one_ahead(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """Yield ``task(item)`` for each item, while another thread works on the next."""
+    if _threads_for(2) == 1:
+        yield from map(task, items)
+        return
+    due = None
+    for item in items:
+        last, due = due, pool.submit(task, item)
+        if last:
+            yield _awaited(last)
+    if due:
+        yield _awaited(due)
 
 
 def _awaited(future: Future[Outcome]) -> Outcome:

@@ -34,6 +34,7 @@ def taken(monkeypatch):
             yield piece
 
     monkeypatch.setattr(pieces, "_CELLS", 8)
+    monkeypatch.setattr(pieces, "_PLAIN_CELLS", 8)
     monkeypatch.setattr("xmig._io.netcdf.packing._CELLS_IN_A_CHUNK", 6)
     monkeypatch.setattr(pieces, "_pieces", watched)
     return held

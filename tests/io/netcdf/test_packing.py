@@ -52,3 +52,16 @@ def test_damage_to_cells_that_are_not_compressed_is_noticed(tmp_path):
     path.write_bytes(data)
     with pytest.raises(xmig.ReadError, match="damaged"):
         xmig.load(path)
+
+
+@pytest.mark.parametrize("chunks", [None, 400, 403, 611])
+@pytest.mark.parametrize("counts", [False, True])
+def test_chunks_hold_whole_rows_however_the_table_is_cut(tmp_path, chunks, counts):
+    table = xr.DataArray(RNG.lognormal(2, 1, (1000, 1001)), dims=["origin", "destination"])
+    table, path = table.round() if counts else table, tmp_path / "t.nc"
+    xmig.write(table.chunk(origin=chunks) if chunks else table, path)
+    with netCDF4.Dataset(path) as file:
+        rows, columns = file["flows"].chunking()
+    assert (columns, 2**16 < rows * columns <= 2**17) == (1001, True)
+    assert path.stat().st_size < (table.nbytes / 4 if counts else table.nbytes + 2**20)
+    xr.testing.assert_identical(xmig.load(path), table)

@@ -8,6 +8,7 @@ that is run again after its worker died does no harm.
 import math
 import uuid
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -78,7 +79,10 @@ def append(file: Any, spooled: Mapping[str, tuple[xr.Variable, Path]]) -> None:
             **packing.encoding(variable, _sampled(variable.chunks or (), folder)),
         )
         target.setncatts(store_attrs(variable.attrs) | ({"dtype": "bool"} if boolean else {}))
-        fill(target, _unspooled(variable.chunks or (), folder))
+        chunks = variable.chunks or ()
+        steps = zip(chunks, target.chunking(), strict=True)
+        in_step = not any(length % step for along, step in steps for length in along[:-1])
+        fill(target, _unspooled(chunks, folder), in_step)
 
 
 def _sampled(chunks: tuple[tuple[int, ...], ...], folder: Path) -> Iterator[Any]:
@@ -94,5 +98,6 @@ def _unspooled(
     chunks: tuple[tuple[int, ...], ...], folder: Path
 ) -> Iterator[tuple[list[int], Any]]:
     for block, where in zip(np.ndindex(*map(len, chunks)), places(chunks), strict=True):
-        yield [part.start for part in where], np.load(_scratch(folder, block))
-        _scratch(folder, block).unlink()
+        yield [part.start for part in where], np.load(_scratch(folder, block), mmap_mode="r")
+        with suppress(PermissionError):  # Windows keeps what is mapped, until the folder goes.
+            _scratch(folder, block).unlink()

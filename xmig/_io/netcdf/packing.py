@@ -60,6 +60,6 @@ def _chunk_shape(variable: xr.Variable) -> tuple[int, ...]:
     """Return chunks that suit reading a period or some origins."""
     shape = [max(along) for along in variable.chunks] if variable.chunks else list(variable.shape)
     for axis in sorted(range(len(shape)), key=lambda at: _CUT_LAST.get(str(variable.dims[at]), 0)):
-        pieces = math.ceil(math.prod(shape) / _CELLS_IN_A_CHUNK)
-        shape[axis] = math.ceil(shape[axis] / pieces)
+        most = max(1, _CELLS_IN_A_CHUNK * shape[axis] // math.prod(shape))
+        shape[axis] = math.ceil(shape[axis] / math.ceil(shape[axis] / most))
     return tuple(shape)

@@ -5,6 +5,7 @@ All of this must be used within ``library.in_library``.
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,10 +13,11 @@ import numpy as np
 import xarray as xr
 from xarray.core import indexing
 
-from xmig._runtime.disk import start_saving
-from xmig._runtime.threads import checkpoint
+from xmig._runtime.disk import Saver
+from xmig._runtime.threads import checkpoint, one_ahead
 
 _CELLS = 2**19  # Four chunks, which take under a tenth of a second to unpack.
+_PLAIN_CELLS = 2**21  # What takes less than that, if it is not compressed.
 _CACHE_BYTES = 2**23  # What is left in the cache is packed in one call, as the file is closed.
 
 
@@ -42,8 +44,12 @@ class _InPieces(xr.backends.BackendArray):
 
     def _read(self, key: tuple[Any, ...]) -> Any:
         part, stored = self.variable[key], self.variable.encoding.get("preferred_chunks", {})
+        cells = _PLAIN_CELLS if self.variable.encoding.get("contiguous") else _CELLS
+        if part.size <= cells:
+            checkpoint()
+            return part.to_numpy()
         values = np.empty(part.shape, self.dtype)
-        for piece in _pieces(part.shape, [stored.get(dim, 1) for dim in part.dims], _CELLS):
+        for piece in _pieces(part.shape, [stored.get(dim, 1) for dim in part.dims], cells):
             values[piece] = part[piece].to_numpy()
         return values
 
@@ -78,16 +84,32 @@ class Writer:
             fill(target.get_array(), [([0] * source.ndim, source)])
 
 
-def fill(target: Any, blocks: Iterable[tuple[Sequence[int], Any]]) -> None:
-    """Write blocks of values, each with the position of its first cell, to a netCDF4 variable."""
+def fill(target: Any, blocks: Iterable[tuple[Sequence[int], Any]], in_step: bool = True) -> None:
+    """Write blocks of values, each with the position of its first cell, to a netCDF4 variable.
+
+    Blocks that are ``in_step`` with the stored chunks need no cache, and are quicker without.
+    """
     stored = None if target.chunking() == "contiguous" else target.chunking()
-    target.set_var_chunk_cache(size=_CACHE_BYTES)
-    path = target.group().filepath()
-    saved = start_saving(path, Path(path).stat().st_size)
-    for corner, values in blocks:
-        # A chunk at a time: HDF5 is slow to sort cells into several, as when periods come last.
-        for piece in _pieces(values.shape, stored, _CELLS // 4):
-            where = (slice(n + at.start, n + at.stop) for n, at in zip(corner, piece, strict=True))
-            target[tuple(where)] = np.ascontiguousarray(values[piece], target.dtype)
-            saved = start_saving(path, saved)
+    target.set_var_chunk_cache(size=1 if in_step else _CACHE_BYTES)
+    saver = Saver(target.group().filepath())
+    cells = _CELLS // 4 if target.filters()["zlib"] else _PLAIN_CELLS
+    # HDF5 is slow to sort cells into chunks that lie side by side, as when periods come last.
+    cut = np.flatnonzero(np.less(stored or target.shape, target.shape))
+    if stored and math.prod(stored[: cut.max(initial=0)]) > 1:
+        cells = math.prod(stored)
+    pieces = (
+        (corner, piece, values[piece])
+        for corner, values in blocks
+        for piece in _pieces(values.shape, stored, cells)
+    )
+    for where, values in one_ahead(partial(_placed, target.dtype), pieces):
+        target[where] = values
+        saver.go_on()
     target.group().sync()
+
+
+def _placed(dtype: Any, part: Any) -> tuple[tuple[slice, ...], Any]:
+    """Return where a piece of a block lies in the file, and its cells as the file has them."""
+    corner, piece, values = part
+    where = (slice(n + at.start, n + at.stop) for n, at in zip(corner, piece, strict=True))
+    return tuple(where), np.ascontiguousarray(values, dtype)

@@ -99,7 +99,7 @@ def stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def _store_objects(values: NDArray[Any]) -> tuple[NDArray[Any], str | None]:
     items = values.ravel().tolist()
-    if all(isinstance(item, str) and not _UNSTORABLE.search(item) for item in items):
+    if all(isinstance(item, str) for item in items) and not _UNSTORABLE.search("".join(items)):
         return np.array(items, dtype=str).reshape(values.shape), None
     labels = pd.Index(items, tupleize_cols=False)
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind in "biufmM":

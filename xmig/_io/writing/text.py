@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from xmig._io.formats.grid import FORMULA
 from xmig._io.writing.columns import DOUBTFUL, Labels, Numbers, Part
-from xmig._runtime.disk import start_saving
+from xmig._runtime.disk import Saver
 from xmig._runtime.threads import get_threads, run_all
 
 _SHORT = 2**10  # The cells beyond which Arrow spells them.
@@ -72,7 +72,7 @@ def _opened(path: Path) -> Iterator[Callable[[Any], None]]:
             yield partial(_pack, file)
     else:
         with path.open("wb") as file:
-            yield partial(_send, file)
+            yield partial(_send, file, Saver(path))
 
 
 def _pack(file: IO[bytes], text: Any) -> None:
@@ -80,10 +80,9 @@ def _pack(file: IO[bytes], text: Any) -> None:
         file.write(text[at : at + _PACKED_BYTES])
 
 
-def _send(file: IO[bytes], text: Any) -> None:
-    start = file.tell()
+def _send(file: IO[bytes], saver: Saver, text: Any) -> None:
     file.write(text)
-    start_saving(file.name, start)
+    saver.go_on()
 
 
 def _short_lines(parts: Sequence[Part], separator: str, rows: slice) -> bytes:
