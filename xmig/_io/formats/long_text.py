@@ -69,7 +69,12 @@ class LongText(Grid):
         """Look for the line again, and at the one before it."""
         start = self._offset(header)
         end = self.data.find(b"\n", start) + 1
-        again = self.data.find(b"\n" + self.data[start:end], end) if end else -1
+        # One byte is found several times as fast, and the rows may lack some of the line's.
+        line = self.data[start:end]
+        rare = set(line) - set(self.data[end : end + _SHORT])
+        if not end or (rare and self.data.find(max(rare), end) < 0):
+            return False
+        again = self.data.find(b"\n" + line, end)
         before = self.data[self.data.rfind(b"\n", 0, max(again, 0)) + 1 : again + 1]
         rows = [row for _, row in records(before, self.separator)]
         return again > 0 and not any(map(is_data, rows))

@@ -10,6 +10,7 @@ from typing import IO, TYPE_CHECKING
 from xmig._core.errors import ReadError
 from xmig._core.phrases import listed, quoted, size, suggestion
 from xmig._io.options import Recognised
+from xmig._runtime.large_bytes import read_rest
 from xmig._runtime.memory import exceeds_memory, memory_limit
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def unpack(path: Path, member: str | None, seen: Recognised) -> bytes:
                 # To take a byte-order mark off later would copy all of a long text.
                 marked = seen.format == "text" and start.startswith(codecs.BOM_UTF8)
                 file.seek(len(codecs.BOM_UTF8) if marked else 0)
-            data = file.readall()
+            data = read_rest(file)
     except FileNotFoundError:
         beside = [each.name for each in path.parent.glob("*")][:2000]
         raise ReadError(f"There is no such file.{suggestion(path.name, beside)}") from None
