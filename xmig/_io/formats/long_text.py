@@ -6,8 +6,9 @@ regular, as one with a footnote is not, is halved until it is short enough for P
 
 from bisect import bisect_right
 from collections.abc import Collection, Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import accumulate, islice, pairwise, zip_longest
+from operator import iand
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from xmig._io.formats.grid import HEAD_ROWS, Grid, RowsGrid, is_data
 from xmig._io.formats.numbers import Column
 from xmig._runtime.threads import run_all
 
-STRETCH, _SHORT = 2**22, 2**16
+STRETCH, _CACHED, _SHORT = 2**22, 2**19, 2**16
 _LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
@@ -99,13 +100,22 @@ class LongText(Grid):
         if self.data.find(b'"', start, cut) < 0:
             return cut
         # An odd mark that a thousand lines do not close is one inside a label, as in 5".
-        marks, at = self.data.count(b'"', start, cut), cut
+        marks, at = self._count(b'"', start, cut), cut
         for _ in range(1000):
             if marks % 2 == 0:
                 return at
             before, at = at, self.data.find(b"\n", at, end) + 1 or end
             marks += self.data.count(b'"', before, at)
         return cut
+
+    def _count(self, text: bytes, start: int, end: int) -> int:
+        """Count a short text, several times as fast as bytes do, and beside other threads."""
+        cells, count = np.frombuffer(self.data, np.uint8), 0
+        for at in range(start, last := end - len(text) + 1, _CACHED):
+            size = min(_CACHED, last - at)
+            same = (cells[at + n : at + n + size] == byte for n, byte in enumerate(text))
+            count += int(np.count_nonzero(reduce(iand, same)))
+        return count
 
     def _parse(self, form: _Form, span: tuple[int, int]) -> list[_Stretch]:
         start, end = span
@@ -126,7 +136,7 @@ class LongText(Grid):
     def _by_arrow(self, form: _Form, start: int, end: int) -> _Stretch | None:
         quoted = self.data.find(b'"', start, end) >= 0
         padding = b"  " if self.separator == " " else self.separator.encode() + b' "'
-        if (quoted or self.separator == " ") and self.data.find(padding, start, end) >= 0:
+        if (quoted or self.separator == " ") and self._count(padding, start, end):
             return None
         # With no decimal mark known, 1.234 must not be taken for a number of either kind.
         for number in (pa.float64() if form.decimal else pa.int64(), pa.string()):
@@ -149,7 +159,7 @@ class LongText(Grid):
                 )
             except pa.ArrowInvalid:
                 continue
-            lines = self.data.count(b"\n", start, end - 1) + 1 if quoted else table.num_rows
+            lines = self._count(b"\n", start, end - 1) + 1 if quoted else table.num_rows
             if table.num_rows != lines:
                 return None
             columns = [column.combine_chunks() for column in table.columns]
