@@ -25,5 +25,9 @@ def test_the_rest_of_a_file_is_read_in_parts(file, start):
 @pytest.mark.skipif(not hasattr(os, "preadv"), reason="files are read in one call")
 @pytest.mark.parametrize("size", [4321, 12_000])
 def test_a_file_whose_size_changes_gains_and_loses_nothing(file, monkeypatch, size):
-    monkeypatch.setattr(large_bytes, "_ask_for_large_pages", lambda _: os.truncate(file.name, size))
+    def run_all(read, starts):
+        os.truncate(file.name, size)
+        return list(map(read, starts))
+
+    monkeypatch.setattr(large_bytes, "run_all", run_all)
     assert large_bytes.read_rest(file) == DATA.ljust(size, b"\0")[:size]
