@@ -1,7 +1,7 @@
 """How a table's cells are held, and the sums of them in which its pattern is learned."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -16,7 +16,6 @@ from xmig._core.notation import LETTERS, term_name
 from xmig._fitting import refit
 from xmig._history.blocks import stretches
 from xmig._history.past import has_pairs
-from xmig._runtime.threads import run_all
 
 BOTH_WAYS = "pair"
 
@@ -45,30 +44,26 @@ class Grouping(NamedTuple):
         if self.members is not None:
             counted = [np.bincount(self.members, each, self.groups) for each in sums]
             return np.stack(counted, dtype=float)
-        if (twins := self.twins) is None:
+        if self.twins is None:
             return sums
-        both = np.empty((len(sums), twins.shape[1]))
+        from xmig._history.twin_kernels import join
 
-        def add(part: slice) -> None:
-            first, second = twins[:, part]
-            both[:, part] = sums.take(first, 1) + sums.take(second, 1) * (first != second)
-
-        stretches(add, twins.shape[1])
-        return both
+        return self._through(join, sums, self.size)
 
     def spread(self, groups: Floats) -> Floats:
         """Return each group's value in a shape that broadcasts over its cells."""
-        if (twins := self.twins) is None:
+        if self.twins is None:
             own = groups if self.members is None else groups.take(self.members, axis=1)
-            return own.reshape(len(groups), *self.held)
-        own = np.empty((len(groups), math.prod(self.held)))
+        else:
+            from xmig._history.twin_kernels import share
 
-        def place(part: slice) -> None:
-            for row, values in zip(own, groups, strict=True):
-                row[twins[0, part]] = row[twins[1, part]] = values[part]
-
-        stretches(place, twins.shape[1])
+            own = self._through(share, groups, math.prod(self.held))
         return own.reshape(len(groups), *self.held)
+
+    def _through(self, kernel: Callable[..., None], rows: Floats, width: int) -> Floats:
+        rows, out = np.require(rows, float, ["C", "W"]), np.empty((len(rows), width))
+        stretches(lambda part: kernel(rows, self.twins, part.start, part.stop, out), self.size)
+        return out
 
 
 class Layout:
@@ -102,18 +97,13 @@ class Layout:
 
     def _both_ways(self, pairs: Grouping) -> Grouping:
         """Join each flow with its counterflow, if it has one."""
+        from xmig._history.twin_kernels import pair_up
+
         height, width = self.shape[:2]
         as_row, as_column = reversed_pairs(self.like, np.arange(height), np.arange(width))
-
-        def twins(rows: slice) -> NDArray[np.intp]:
-            own = np.arange(width) + width * np.arange(height)[rows, None]
-            back = as_row * width + as_column[rows, None]
-            back = np.where((as_row < 0) | (as_column[rows, None] < 0), own, back)
-            return np.stack([each[own <= back] for each in (own, back)])
-
-        step = max(1, 2**16 // width)
-        parts = [slice(at, at + step) for at in range(0, height, step)]
-        return pairs._replace(twins=np.hstack(run_all(twins, parts)))
+        twins = np.empty((2, pair_up(as_row, as_column, np.empty((2, 0), np.intp))), np.intp)
+        pair_up(as_row, as_column, twins)
+        return pairs._replace(twins=twins)
 
     def diagonal(self) -> tuple["Layout", tuple[Any, ...]]:
         """Return the diagonal as a table by origin, and the index that picks its cells."""

@@ -102,7 +102,7 @@ def _refuse_periods_by_another_name(tables: xr.DataArray) -> None:
 def possible_cells(past: Past, zeros: StructuralZeros) -> Mask:
     """Return the cells of one table that are not structural zeros."""
     like = past.like
-    if isinstance(zeros, str) and zeros == "auto" and has_pairs(like):
+    if isinstance(zeros, str) and zeros == "auto" and has_pairs(like) and len(past.periods) > 1:
         _refuse_stayers_in_some_periods(past)
     ever = like.copy(data=(past.tables.to_numpy() > 0).any(axis=0))
     return ~spread_over(like, structural_mask(ever, zeros, [])).to_numpy()

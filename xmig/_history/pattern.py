@@ -44,9 +44,10 @@ def learn_pattern(
     del start  # Each of these arrays is as large as the table.
     for grouping in groupings:
         sums = [grouping.total(each) for each in (counts, expected, model)]
-        series = series_of(sums[0], sums[1], sums[2], grouping.total(sizes)[0])
+        means = sums[1] if expected is sizes else grouping.total(sizes)
+        series = series_of(sums[0], sums[1], sums[2], means[0])
         free = fitted.add(grouping, sums[1])
-        del sums
+        del sums, means
         asked = given(grouping.name)
         asked = asked._replace(shrinkage=asked.shrinkage and asked.shrinkage / scale)
         pooling, shrinkage = choose(series, asked, unit, free)
@@ -76,7 +77,8 @@ def _levels(
         expected = (
             sizes if len(counts) == 1 else at_levels_of(layout, sizes[0], counts, telling, unit)
         )
-        expected = cellwise(np.multiply, expected, telling)
+        if not np.array_equal(telling, expected > 0):
+            expected = cellwise(np.multiply, expected, telling)
         if rounds_left:
             exposure = ratio(expected.sum(axis=0, keepdims=True), sizes)
             seen = np.where(exposure > 0, exposure, seen)

@@ -13,6 +13,7 @@ _POOLINGS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98)
 _TRIED = 10  # The latest periods on which settings are tried.
 _RECENCY = 0.85  # The weight of each of those against the next.
 _DOUBT = 1.5  # A gain over the last table counts once its squared z-score passes this.
+_TINY = np.finfo(float).smallest_normal
 _SAMPLE = 40_000  # Groups beyond about this many add time, and no precision.
 
 
@@ -35,7 +36,10 @@ class Series(NamedTuple):
 
     def of(self, groups: Any) -> "Series":
         """Return the series of some groups."""
-        counts, exposure, model, sizes = (each[..., groups] for each in self[:4])
+        counts, exposure, model, sizes = (
+            each[..., groups] if isinstance(groups, slice) else each.take(groups, -1)
+            for each in self[:4]
+        )
         return Series(counts, exposure, model, sizes, self.typical, self.surges)
 
 
@@ -44,7 +48,7 @@ def series_of(counts: Floats, expected: Floats, model: Floats, sizes: Floats) ->
 
     def weighted_logs(part: slice) -> Floats:
         own = sizes[part]
-        return np.array([(own * np.log(np.where(own > 0, own, 1.0))).sum(), own.sum()])
+        return np.array([(own * np.log(np.maximum(own, _TINY))).sum(), own.sum()])
 
     logs, whole = np.sum(stretches(weighted_logs, len(sizes)), axis=0)
     typical, exposure = float(np.exp(logs / whole)), cellwise(ratio, expected, sizes)
@@ -154,18 +158,26 @@ def _sample(series: Series) -> tuple[Series, Floats]:
     """Return the groups to try settings on, and how many each stands for."""
 
     def chances_of(own: Series) -> Floats:
-        chances: Floats = np.sqrt(own.sizes + own.model[-1]) * (1 + 30 * (own.counts.max(0) > 0))
-        return chances * (own.sizes > 0)
+        favour = ((own.counts > 0).any(axis=0) * np.uint8(30) + 1) * (own.sizes > 0)
+        return np.asarray(np.sqrt(own.sizes + own.model[-1]) * favour)
 
     if len(series.sizes) < LARGE:
         used = np.flatnonzero(series.sizes > 0)
         series, weights = series.of(used), np.ones(len(used))
     else:  # Too many to sort, so they are first thinned as they stand.
         length = len(series.sizes)
-        whole = sum(stretches(lambda part: chances_of(series.of(part)).sum(), length))
+
+        def from_a_share(share: int) -> float:
+            def of(part: slice) -> float:
+                first = slice(part.start, part.start - (part.start - part.stop) // share)
+                return share * float(chances_of(series.of(first)).sum())
+
+            return sum(stretches(of, length))
+
+        whole = from_a_share(8) or from_a_share(1)
 
         def thinned(part: slice) -> tuple[Any, Floats]:
-            picked, weights = _systematic(chances_of(series.of(part)) * (5 * _SAMPLE / whole))
+            picked, weights = _systematic(chances_of(series.of(part)) * (3 * _SAMPLE / whole))
             return picked + part.start, weights
 
         used, weights = map(np.concatenate, zip(*stretches(thinned, length), strict=True))
@@ -182,7 +194,8 @@ def _sample(series: Series) -> tuple[Series, Floats]:
 def _systematic(chances: Floats) -> tuple[Any, Floats]:
     """Pick items at even steps along their chances, and return how many each stands for."""
     reached = np.cumsum(chances := np.minimum(chances, 1.0))
-    picked = np.unique(np.searchsorted(reached, np.arange(0.5, reached[-1])))
+    picked = np.searchsorted(reached, np.arange(0.5, reached[-1]))
+    picked = picked[np.diff(picked, prepend=-1) > 0]
     return picked, 1 / chances[picked]
 
 

@@ -82,8 +82,8 @@ class _Drawn:
             for n, (row, scale) in enumerate(zip(rows, scales.tolist(), strict=True)):
                 clusters = self._clusters(scale) if noise else 0.0
                 law = (clusters, _CLUSTER, max(drift * scale, 1e-16) if drift else 0.0)
-                sizes, stop = self.sizes[n % len(self.sizes)], min(part.stop, self.count)
-                shake(row, open_cells, twins, sizes, law, part.start, stop, stream)
+                sizes = self.sizes[n % len(self.sizes)]
+                shake(row, open_cells, twins, sizes, law, part.start, part.stop, stream)
 
         stretches(fill, self.count)
 
