@@ -47,8 +47,9 @@ def solve(problem: Problem, options: Options) -> Solution:
         check_stayers(problem)
     cells = free_cells(problem, totals.fixed) if isinstance(problem.offset, Cells) else None
     task = task_for(problem, totals, options, failures)
-    # One margin is one scaling, which is split into problems only to report on them.
-    whole = len(totals.active) == 1 and problem.batch and not options.report
+    # One plain margin is one scaling, which is split into problems only to report on them.
+    is_scaling = len(task.margins) == 1 and task.margins[0].leaving is None
+    whole = is_scaling and problem.batch and not options.report
     fit = _fit(problem, cells, task._replace(batch=()) if whole else task)
     if whole and fit.failures:
         fit = _fit(problem, cells, task)
