@@ -13,7 +13,7 @@ CHANCE = 1.95 / N**0.5  # The gap between distributions that one sample in 1,000
 
 def shocks(clusters=0.0, drift=0.0):
     table, stream = np.ones(N), np.array([1], np.uint64)
-    shake(table, np.ones(N, bool), ALONE, np.ones(N), (clusters, 4.0, drift), 0, N, stream)
+    shake((table, np.ones(N, bool), ALONE), np.ones(N), (clusters, 4.0, drift), slice(0, N), stream)
     return table
 
 
@@ -47,6 +47,7 @@ def test_noise_and_drift_are_independent():
 def test_twins_share_a_shock_in_their_open_cells():
     table, open_cells = np.array([2.0, 3, 5, 7, 0, 11, 13]), np.array([1, 1, 1, 0, 1, 1, 1], bool)
     twins, before = np.array([[0, 1, 2, 4, 6], [5, 1, 3, 4, 6]]), table.copy()
-    shake(table, open_cells, twins, np.ones(0), (0.0, 4.0, 0.1), 0, 4, np.array([1], np.uint64))
+    stream = np.array([1], np.uint64)
+    shake((table, open_cells, twins), np.ones(0), (0.0, 4.0, 0.1), slice(0, 4), stream)
     assert table[0] / 2 == pytest.approx(table[5] / 11, rel=1e-15)
     assert (table != before).tolist() == [True, True, True, False, False, True, False]

@@ -52,9 +52,7 @@ def drawn_about(
         shocks.draw(_scales(spread, len(part), rng), rng, part)
         new = fitted(labelled(part))
         # What is left of a cell that was drawn as zero is a mere trace.
-        cellwise(
-            lambda own, usual: np.where(own < usual * (tol / 4), 0.0, own), new, cells, out=part
-        )
+        cellwise(lambda own, usual: own * (own >= usual * (tol / 4)), new, cells, out=part)
     return labelled(tables)
 
 

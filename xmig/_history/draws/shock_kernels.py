@@ -1,8 +1,7 @@
-"""Shocks to millions of cells, drawn and applied in one pass.
+"""Shocks to millions of cells, drawn in loops that vectorise, at a fraction of NumPy's cost.
 
-NumPy's generators take five times as long over a law that differs from cell to cell. The bits here
-are SplitMix64's (Steele, Lea and Flood 2014). Normal and gamma variates follow the two methods of
-Marsaglia and Tsang (2000). A *stream* is an array of one uint64, which each draw moves on.
+The bits are those of SplitMix64 (Steele, Lea and Flood 2014), any of which follows from its place
+in the sequence. A *stream* is an array of one uint64: the next place, which each draw moves on.
 """
 
 import math
@@ -12,130 +11,157 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats, Mask
+from xmig._engine.margin import Ints
 from xmig._runtime.intrinsics import unsigned
 from xmig._runtime.jit import inner_kernel, kernel
+from xmig._runtime.vector_kernels import clear, exp, log
 
 Stream = NDArray[Any]
+Law = tuple[float, float, float]
+Cells = tuple[Floats, Mask, Ints]
+_Work = tuple[Ints, Floats, Floats, Floats, Floats]
 
 _STEP, _FIRST_MIX, _SECOND_MIX = map(
     np.uint64, (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 )
-_LAYERS, _TAIL, _AREA = 256, 3.6541528853610088, 0.00492867323399
+_SINE_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(13, 0, -2))
 _MANY = 16.0  # Clusters. With more, the chance of none is under one in a million.
-
-
-def _ziggurat() -> tuple[Floats, Floats]:
-    """Return the widths of layers of equal area that cover the bell, and its height at each."""
-    widths = [_AREA / math.exp(-(_TAIL**2) / 2), _TAIL]
-    while len(widths) < _LAYERS:
-        widths.append(
-            math.sqrt(-2 * math.log(_AREA / widths[-1] + math.exp(-(widths[-1] ** 2) / 2)))
-        )
-    ends = np.array([*widths, 0.0])
-    return ends, np.exp(-(ends**2) / 2)
-
-
-_WIDTHS, _HEIGHTS = _ziggurat()
+_AT_ONCE = 600  # Groups. Their vectors fit in the first cache.
 
 
 @inner_kernel
-def _bits(stream: Stream) -> Any:
-    stream[0] = bits = stream[0] + _STEP
+def _uniform(first: Any, later: int) -> float:
+    """Return the variate at a later place, which is between 0 and 1 and never either."""
+    bits = (first + np.uint64(later)) * _STEP
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MIX
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MIX
-    return np.int64(bits ^ (bits >> np.uint64(31)))
+    return float((np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) | 1) * 2.0**-53)
 
 
 @inner_kernel
-def _uniform(stream: Stream) -> float:
-    """Draw from between 0 and 1, and never either."""
-    return float(((_bits(stream) >> 12) + 2**51 + 0.5) * 2.0**-52)
+def _take(stream: Stream, count: int) -> Any:
+    first = stream[0]
+    stream[0] += np.uint64(count)
+    return first
 
 
 @inner_kernel
-def _normal(stream: Stream) -> float:
-    while True:
-        bits = _bits(stream)
-        layer = bits & (_LAYERS - 1)
-        low, high = unsigned(layer), unsigned(layer + 1)
-        x: float = (bits >> 11) * 2.0**-52 * _WIDTHS[low]
-        if abs(x) < _WIDTHS[high]:
-            return x
-        while layer == 0:
-            beyond = -math.log(_uniform(stream)) / _TAIL
-            if -2 * math.log(_uniform(stream)) > beyond * beyond:
-                return math.copysign(_TAIL + beyond, x)
-        height = _HEIGHTS[low] + _uniform(stream) * (_HEIGHTS[high] - _HEIGHTS[low])
-        if height < math.exp(-x * x / 2):
-            return x
+def _proposal(shape: float, first: Any, later: int) -> tuple[float, float, float]:
+    """Return d, y and u of Marsaglia and Tsang (2000), whose gamma variate is d (1 + y)³.
+
+    A shape under 1 is raised by 1. The normal variate is that of Box and Muller.
+    """
+    turns = _uniform(first, later) * 2.0**24
+    angle, sine = math.pi * ((np.floor(turns) + 0.5) * 2.0**-24 - 0.5), 0.0
+    for coefficient in _SINE_SERIES:
+        sine = sine * (angle * angle) + coefficient
+    d = shape + (2 / 3 if shape < 1 else -1 / 3)
+    y = angle * sine * math.sqrt(log(_uniform(first, later + 1)) / (-4.5 * d))
+    return d, y, turns - np.floor(turns)
 
 
 @inner_kernel
-def _gamma(shape: float, stream: Stream) -> float:
-    boost = _uniform(stream) ** (1 / shape) if shape < 1 else 1.0
-    mode = shape + (shape < 1) - 1 / 3
-    slope = 1 / math.sqrt(9 * mode)
-    while True:
-        x = _normal(stream)
-        cube, chance = (1 + slope * x) ** 3, _uniform(stream)
-        if chance < 1 - 0.0331 * x**4 or (
-            cube > 0 and math.log(chance) < x * x / 2 + mode * (1 - cube + math.log(cube))
-        ):
-            return float(boost * mode * cube)
+def _gammas(shapes: Floats, stream: Stream, out: Floats) -> None:
+    """Draw gamma variates. Nearly all pass a bound on the test that needs no logarithm."""
+    first = _take(stream, 2 * len(shapes))
+    for i in range(len(shapes)):
+        d, y, u = _proposal(shapes[i], first, 2 * i)
+        out[i] = d * (1 + y) ** 3 if (1 - u) * min(1.0, 1 + y) > 0.75 * d * y**4 else -1.0
+    for i in range(len(shapes)):
+        place = first + np.uint64(2 * i)
+        while out[i] < 0:
+            d, y, u = _proposal(shapes[i], place, 0)
+            if y > -1 and log(u) < 3 * d * (math.log1p(y) - y + y**2 / 2 - y**3 / 3):
+                out[i] = d * (1 + y) ** 3
+            place = _take(stream, 2)
+        if shapes[i] < 1:
+            out[i] *= _uniform(_take(stream, 1), 0) ** (1 / shapes[i])
 
 
 @inner_kernel
-def _clustered(expected: float, shape: float, stream: Stream) -> float:
-    """Draw the sum of a Poisson number of gamma variates, over its mean.
+def _poissons(means: Floats, left: Floats, chances: Floats, counts: Floats) -> None:
+    """Write the count at each quantile, which is used up. Those of many clusters are left at 0."""
+    for n in range(len(means)):
+        chances[n], counts[n] = exp(-means[n]) if means[n] <= _MANY else 1.0, 0.0
+    for count in range(1, 4 * int(_MANY)):
+        going, share = 0, 1 / count
+        for n in range(len(means)):
+            left[n] -= chances[n]
+            chances[n] *= means[n] * share
+            counts[n] += left[n] > 0
+            going += left[n] > 0
+        if not going:
+            return
+
+
+@inner_kernel
+def _clustered(sizes: Floats, law: Law, stream: Stream, work: _Work, out: Floats) -> None:
+    """Draw each sum of a Poisson number of gamma variates, over its mean.
 
     The sum of many is drawn at once, from the shifted gamma law with its first three moments. No
     probability differs by more than 0.002.
     """
-    scale, shift = 1.0, 0.0
-    if expected > _MANY:
-        scale = (shape + 2) / 2
-        whole = expected * shape * (shape + 1) / scale**2
-        shift = expected * shape - scale * whole
-    else:
-        left, count = _uniform(stream), 0
-        if left <= 1 - expected:  # Most cells of a large table end here.
-            return 0.0
-        chance = math.exp(-expected)
-        while left > chance > 0:
-            left, count = left - chance, count + 1
-            chance *= expected / count
-        if not count:
-            return 0.0
-        whole = count * shape
-    return max(shift + scale * _gamma(whole, stream), 0.0) / (expected * shape)
+    (clusters, shape, _), (some, shapes, drawn, means, left) = law, work
+    first, scale, count, kept = _take(stream, len(out)), (shape + 2) / 2, 0, 0
+    ratio = (shape + 1) / scale**2  # Of the shifted law's shape to the mean of the sum.
+    for i in range(len(out)):
+        out[i] = _uniform(first, i)
+    for i in range(len(out)):  # Most cells of a large table plainly get none.
+        at, mean = unsigned(count), min(sizes[i] * clusters, 1e16)
+        some[at], means[at], left[at] = i, mean, out[i]
+        count += out[i] > 1 - mean
+    _poissons(means[:count], left, drawn, shapes)
+    for n in range(count):
+        at, number = unsigned(kept), shapes[n] + (means[n] > _MANY) * means[n] * ratio
+        some[at], means[at], shapes[at] = some[n], means[n], number * shape
+        kept += number > 0
+    _gammas(shapes[:kept], stream, drawn)
+    for n in range(kept):
+        shock = drawn[n] / (means[n] * shape)
+        drawn[n] = max(1 + scale * (shock - ratio), 0.0) if means[n] > _MANY else shock
+    clear(out)
+    for n in range(kept):
+        out[unsigned(some[n])] = drawn[n]
+
+
+@inner_kernel
+def _ends(twins: Ints, group: int) -> tuple[int, int]:
+    at = unsigned(group)
+    return (unsigned(twins[0, at]), unsigned(twins[1, at])) if twins.size else (at, at)
 
 
 @kernel
-def shake(
-    table: Floats,
-    open_cells: Mask,
-    twins: NDArray[np.intp],
-    sizes: Floats,
-    law: tuple[float, float, float],
-    start: int,
-    stop: int,
-    stream: Stream,
+def _shake(
+    cells: Cells, sizes: Floats, law: Law, span: Any, stream: Stream, work: _Work, room: Floats
 ) -> None:
+    (table, open_cells, twins), (clusters, _, drift), (some, shapes, drawn, _, _) = cells, law, work
+    for start in range(span[0], span[1], len(room)):
+        shocks, count = room[: span[1] - start], 0
+        if clusters:
+            _clustered(sizes[start:], law, stream, work, shocks)
+        for i in range(0 if clusters else len(shocks)):
+            shocks[i] = 1.0
+        for i in range(len(shocks) if drift else 0):  # What is empty needs no drift.
+            (one, other), at = _ends(twins, start + i), unsigned(count)
+            some[at], shapes[at] = i, 1 / drift
+            count += shocks[i] * (table[one] + table[other]) > 0
+        _gammas(shapes[:count], stream, drawn)
+        for n in range(count):
+            shocks[unsigned(some[n])] *= drift * drawn[n]
+        for i in range(len(shocks)):
+            one, other = _ends(twins, start + i)
+            first, second = table[one], table[other]
+            table[one] = first * (shocks[i] if open_cells[one] else 1.0)
+            table[other] = second * (shocks[i] if open_cells[other] else 1.0)
+
+
+def shake(cells: Cells, sizes: Floats, law: Law, groups: slice, stream: Stream) -> None:
     """Multiply the open cells of some groups by a shock for each group.
 
-    A group is a pair of ``twins``, or one cell if there are none. The ``law`` is the clusters to
-    expect for each unit of a group's size, or 0; the shape of a cluster; and the drift's variance.
+    The ``cells`` are a table, a mask of the open ones, and the two in each group, or no twins if
+    each is a group. The ``law`` is the clusters to expect for each unit of a group's size, or 0;
+    the shape of a cluster; and the drift's variance.
     """
-    clusters, shape, drift = law
-    for group in range(unsigned(start), unsigned(stop)):
-        one = unsigned(twins[0, group]) if twins.size else group
-        other = unsigned(twins[1, group]) if twins.size else group
-        first, second, shock = table[one], table[other], 1.0
-        if first + second == 0:
-            continue
-        if clusters:
-            shock = _clustered(min(sizes[group] * clusters, 1e16), shape, stream)
-        if drift and shock:
-            shock *= drift * _gamma(1 / drift, stream)
-        table[one] = first * shock if open_cells[one] else first
-        table[other] = second * shock if open_cells[other] else second
+    room, *vectors = np.empty((5, _AT_ONCE))
+    work: Any = (np.empty(_AT_ONCE, np.intp), *vectors)
+    _shake(cells, sizes, law, (groups.start, groups.stop), stream, work, room)

@@ -83,7 +83,7 @@ class _Drawn:
                 clusters = self._clusters(scale) if noise else 0.0
                 law = (clusters, _CLUSTER, max(drift * scale, 1e-16) if drift else 0.0)
                 sizes = self.sizes[n % len(self.sizes)]
-                shake(row, open_cells, twins, sizes, law, part.start, part.stop, stream)
+                shake((row, open_cells, twins), sizes, law, part, stream)
 
         stretches(fill, self.count)
 
