@@ -53,6 +53,7 @@ def drawn_about(
         new = fitted(labelled(part))
         # What is left of a cell that was drawn as zero is a mere trace.
         cellwise(lambda own, usual: own * (own >= usual * (tol / 4)), new, cells, out=part)
+        del new
     return labelled(tables)
 
 

@@ -139,8 +139,9 @@ def _shake(
         shocks, count = room[: span[1] - start], 0
         if clusters:
             _clustered(sizes[start:], law, stream, work, shocks)
-        for i in range(0 if clusters else len(shocks)):
-            shocks[i] = 1.0
+        else:
+            for i in range(len(shocks)):
+                shocks[i] = 1.0
         for i in range(len(shocks) if drift else 0):  # What is empty needs no drift.
             (one, other), at = _ends(twins, start + i), unsigned(count)
             some[at], shapes[at] = i, 1 / drift
@@ -148,11 +149,12 @@ def _shake(
         _gammas(shapes[:count], stream, drawn)
         for n in range(count):
             shocks[unsigned(some[n])] *= drift * drawn[n]
-        for i in range(len(shocks)):
+        for n in range(len(shocks) if clusters else count):
+            i = n if clusters else some[n]
             one, other = _ends(twins, start + i)
             first, second = table[one], table[other]
-            table[one] = first * (shocks[i] if open_cells[one] else 1.0)
-            table[other] = second * (shocks[i] if open_cells[other] else 1.0)
+            table[one] = first * (shocks[unsigned(i)] if open_cells[one] else 1.0)
+            table[other] = second * (shocks[unsigned(i)] if open_cells[other] else 1.0)
 
 
 def shake(cells: Cells, sizes: Floats, law: Law, groups: slice, stream: Stream) -> None:
