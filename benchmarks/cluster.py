@@ -77,7 +77,8 @@ def run_command(folder: Path) -> tuple[float, list[int]]:
     command = [sys.executable, "-m", "xmig", "fit", folder / "offset.nc", "--chunks", "period=1"]
     command += ["--margin", folder / "origin.nc", "--margin", folder / "destination.nc"]
     command += ["-o", folder / "estimate.nc"]
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
+    options["scheduler_kwargs"] = {"dashboard": False}
     with (
         LocalCluster(
             n_workers=WORKERS, threads_per_worker=1, memory_limit=WORKER_MEMORY, **options

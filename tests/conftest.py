@@ -34,7 +34,9 @@ def cluster():
     from distributed import LocalCluster
 
     xmig.fit_offset(od([[1.0]]), 1)  # Compile once, not in each worker.
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    # With no address, a scheduler still serves on port 8787, which another test's may have taken.
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    options["scheduler_kwargs"] = {"dashboard": False}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as started:
         yield started
 

@@ -150,3 +150,9 @@ def test_working_one_ahead_keeps_the_order_and_passes_errors_on(count):
     assert [next(shares) for _ in range(3)] == [6, 3, 2]
     with pytest.raises(ZeroDivisionError):
         next(shares)
+
+
+def test_the_error_of_a_task_done_meanwhile_is_not_lost():
+    called = threading.Event()
+    with pytest.raises(ZeroDivisionError), threads.meanwhile(lambda: called.set() or 1 / 0):
+        assert called.wait(60)

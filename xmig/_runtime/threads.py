@@ -164,6 +164,31 @@ def aside(task: Callable[[], Outcome]) -> Outcome:
         stop.set()
 
 
+@contextmanager
+def meanwhile(task: Callable[[], None]) -> Iterator[None]:
+    """Call a task now and then during the block, if another thread can be had.
+
+    Its error is raised after the block. An error in the block ends it at a :func:`checkpoint`.
+    """
+    ended, failed = threading.Event(), threading.Event()
+
+    def repeat() -> None:
+        while not ended.wait(4 * POLL_SECONDS):
+            task()
+
+    with stopped_if(failed.is_set):
+        future = pool.start(repeat)
+    try:
+        yield
+        ended.set()
+        if future:
+            _awaited(future)
+    finally:
+        failed.set()
+        ended.set()
+        wait([future] if future else [])
+
+
 def one_ahead(task: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """Yield ``task(item)`` for each item, while another thread works on the next."""
     if _threads_for(2) == 1:

@@ -39,7 +39,7 @@ Saved = xr.DataArray | xr.Dataset | pd.DataFrame
 def write_netcdf(saved: Saved, path: Path) -> None:
     """Write a new file, using its folder for scratch files."""
     dataset, form = _as_dataset(saved)
-    dataset, folders = lazy_writing.spool(dataset, path.parent)
+    dataset, spools = lazy_writing.spools_of(dataset, path.parent)
     names = _stored_names([*dataset.variables, *dataset.dims])
     form["variables"] = [names[name] for name in dataset.data_vars]
     form["names"] = {new: old for old, new in names.items() if new != old}
@@ -49,8 +49,8 @@ def write_netcdf(saved: Saved, path: Path) -> None:
     for name, variable in dataset.variables.items():
         variable = variable.to_base_variable() if name not in dataset.dims else variable.copy()
         variable.dims = tuple(names[dim] for dim in variable.dims)
-        if name in folders:
-            spooled[names[name]] = (variable, folders[name])
+        if name in spools:
+            spooled[names[name]] = (variable, spools[name])
         elif is_sparse(dataset[name]):
             variables |= storable.store_sparse(variable, names[name], taken)
         else:
@@ -60,7 +60,7 @@ def write_netcdf(saved: Saved, path: Path) -> None:
     encoding = {name: packing.encoding(variable) for name, variable in variables.items()}
     with in_library(), closing(Store.at(path, "w")) as store:
         stored.dump_to_store(store, writer=Writer(), encoding=encoding)
-        lazy_writing.append(store.ds, spooled)
+    lazy_writing.append(path, spooled)
 
 
 def _as_dataset(saved: Saved) -> tuple[xr.Dataset, dict[str, Any]]:
