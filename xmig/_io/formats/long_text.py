@@ -23,7 +23,7 @@ from xmig._io.formats.grid import HEAD_ROWS, Grid, RowsGrid, is_data
 from xmig._io.formats.numbers import Column
 from xmig._runtime.threads import run_all
 
-STRETCH, _CACHED, _SHORT = 2**22, 2**19, 2**16
+STRETCH, _CACHED, _SHORT = 2**23, 2**19, 2**16
 _LABELS = pa.dictionary(pa.int32(), pa.string())
 
 
