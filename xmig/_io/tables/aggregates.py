@@ -4,6 +4,7 @@ import math
 import re
 from bisect import bisect_left
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -67,16 +68,13 @@ def check_aggregates(table: xr.DataArray) -> None:
         labels = table.get_index(dim).tolist()
         if len(labels) < 3 or dim == "draw" or (meaning(dim) == PERIOD and not _spans(labels)):
             continue
-        others = [(at, each) for at, each in enumerate(weights) if at != axis]
         if stored is None:
+            others = [(at, each) for at, each in enumerate(weights) if at != axis]
             sums, weighted = np.einsum(values, range(values.ndim), [axis]), values
             for at, each in reversed(others):
                 weighted = np.moveaxis(weighted, at, -1) @ each
         else:
-            scaled = math.prod((each[stored.coords[at]] for at, each in others), start=values)
-            sums, weighted = (
-                np.bincount(stored.coords[axis], x, table.shape[axis]) for x in (values, scaled)
-            )
+            sums, weighted = _stored_sums(stored.coords, values, weights, axis)
         cells, top = table.size // len(sums), int(sums.argmax())
         exact = _is_the_sum(top, sums, weighted, cells, len(labels) if _spans(labels) else None)
         if exact or (
@@ -90,6 +88,17 @@ def check_aggregates(table: xr.DataArray) -> None:
             return
         if _check_groups(dim, labels, sums, weighted, cells):
             return
+
+
+def _stored_sums(coords: Any, values: Floats, weights: list[Floats], axis: int) -> Floats:
+    """Return the plain and the weighted sums of a sparse table, a part of its cells at a time."""
+    length = len(weights[axis])
+    sums, step = np.zeros((2, length)), max(2**18, 4 * length)
+    for start in range(0, len(values), step):
+        at, own = coords[:, start : start + step], values[start : start + step]
+        factors = (each[at[n]] for n, each in enumerate(weights) if n != axis)
+        sums += [np.bincount(at[axis], x, length) for x in (own, math.prod(factors, start=own))]
+    return sums
 
 
 def _spans(labels: list[Hashable]) -> bool:
