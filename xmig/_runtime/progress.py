@@ -12,7 +12,7 @@ from xmig._core.errors import XmigError
 Item = TypeVar("Item")
 Watcher = Callable[[str, int, int], None]
 
-COMPILING = "Compiling the numerical code. This takes about 20 s, once after installing."
+COMPILING = "Compiling the numerical code. This takes about 25 s, once after installing."
 LOG_SECONDS, _REDRAW_SECONDS, _WIDTH = 10.0, 0.1, 20
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
