@@ -39,7 +39,7 @@ def stretches(function: Callable[[slice], Outcome], length: int) -> list[Outcome
 
 def ratio(top: Any, bottom: Any, otherwise: float = 0.0) -> Floats:
     """Divide where the bottom is positive."""
-    with np.errstate(divide="ignore", invalid="ignore"):  # Twice as fast as dividing by a mask.
+    with np.errstate(divide="ignore", invalid="ignore"):  # Dividing under a mask is slower.
         out = np.asarray(top / bottom, float)
     np.copyto(out, otherwise, where=~(bottom > 0))
     return out

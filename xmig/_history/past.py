@@ -10,7 +10,7 @@ import xarray as xr
 from xmig._core.arrays import Mask
 from xmig._core.checked import checked, coords_over, in_memory, spread_over
 from xmig._core.errors import LabelError, XmigError
-from xmig._core.labels import PAIR, diagonal, require_dims
+from xmig._core.labels import PAIR, diagonal, diagonal_positions, require_dims
 from xmig._core.periods import PERIOD, time_order
 from xmig._core.phrases import listed, nearest, quoted
 from xmig._core.storage import as_sparse, is_sparse, sparse_cells
@@ -102,7 +102,7 @@ def _refuse_periods_by_another_name(tables: xr.DataArray) -> None:
 def possible_cells(past: Past, zeros: StructuralZeros) -> Mask:
     """Return the cells of one table that are not structural zeros."""
     like = past.like
-    if isinstance(zeros, str) and zeros == "auto" and has_pairs(like) and len(past.periods) > 1:
+    if isinstance(zeros, str) and zeros == "auto" and has_pairs(like):
         _refuse_stayers_in_some_periods(past)
     ever = like.copy(data=(past.tables.to_numpy() > 0).any(axis=0))
     return ~spread_over(like, structural_mask(ever, zeros, [])).to_numpy()
@@ -110,10 +110,12 @@ def possible_cells(past: Past, zeros: StructuralZeros) -> Mask:
 
 def _refuse_stayers_in_some_periods(past: Past) -> None:
     cells = past.tables.to_numpy()
-    on_diagonal = cells[:, diagonal(past.tables).to_numpy()].reshape(len(cells), -1)
+    on_diagonal = cells[:, *diagonal_positions(past.tables)].reshape(len(cells), -1)
     some = (on_diagonal > 0).any(axis=1)
+    if some.all() or not some.any():
+        return
     none = ~some & (on_diagonal == 0).any(axis=1) & (cells > 0).reshape(len(cells), -1).any(axis=1)
-    if some.any() and none.any():
+    if none.any():
         with_them, without = (listed(past.periods[np.flatnonzero(each)]) for each in (some, none))
         raise XmigError(
             f"The diagonal has stayers in {with_them}, but none in {without}. Leave it out with "

@@ -36,10 +36,7 @@ class Series(NamedTuple):
 
     def of(self, groups: Any) -> "Series":
         """Return the series of some groups."""
-        counts, exposure, model, sizes = (
-            each[..., groups] if isinstance(groups, slice) else each.take(groups, -1)
-            for each in self[:4]
-        )
+        counts, exposure, model, sizes = (each[..., groups] for each in self[:4])
         return Series(counts, exposure, model, sizes, self.typical, self.surges)
 
 

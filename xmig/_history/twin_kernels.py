@@ -1,4 +1,4 @@
-"""Joining each flow with its counterflow, which NumPy's indexing does at a third of the speed.
+"""Joining each flow with its counterflow, with none of the temporaries of NumPy's indexing.
 
 The ``twins`` of a pair may be the same cell. Pairs are taken from ``start`` to ``stop``.
 """

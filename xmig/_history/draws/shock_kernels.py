@@ -18,7 +18,7 @@ from xmig._runtime.vector_kernels import clear, exp, log
 
 Stream = NDArray[Any]
 Law = tuple[float, float, float]
-Cells = tuple[Floats, Mask, Ints]
+_Cells = tuple[Floats, Mask, Ints]
 _Work = tuple[Ints, Floats, Floats, Floats, Floats]
 
 _STEP, _FIRST_MIX, _SECOND_MIX = map(
@@ -132,7 +132,7 @@ def _ends(twins: Ints, group: int) -> tuple[int, int]:
 
 @kernel
 def _shake(
-    cells: Cells, sizes: Floats, law: Law, span: Any, stream: Stream, work: _Work, room: Floats
+    cells: _Cells, sizes: Floats, law: Law, span: Any, stream: Stream, work: _Work, room: Floats
 ) -> None:
     (table, open_cells, twins), (clusters, _, drift), (some, shapes, drawn, _, _) = cells, law, work
     for start in range(span[0], span[1], len(room)):
@@ -157,7 +157,7 @@ def _shake(
             table[other] = second * (shocks[unsigned(i)] if open_cells[other] else 1.0)
 
 
-def shake(cells: Cells, sizes: Floats, law: Law, groups: slice, stream: Stream) -> None:
+def shake(cells: _Cells, sizes: Floats, law: Law, groups: slice, stream: Stream) -> None:
     """Multiply the open cells of some groups by a shock for each group.
 
     The ``cells`` are a table, a mask of the open ones, and the two in each group, or no twins if

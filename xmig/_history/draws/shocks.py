@@ -54,7 +54,7 @@ class _Drawn:
         else:
             shocks = np.ones((len(tables), self.count))
             self._many(shocks, np.ones(self.count, bool), _NO_TWINS, scales, rng)
-        cellwise(_shaken, tables, source.cells, source.grouping.spread(shocks), out=tables)
+        source.shocked(tables, shocks, out=tables)
 
     def _few(self, scales: Floats, rng: np.random.Generator) -> Floats:
         source, shape = self.source, (len(scales), self.count)
@@ -90,7 +90,3 @@ class _Drawn:
     def _clusters(self, scales: Any) -> Any:
         """Return the clusters to expect for each unit of a group's size."""
         return (1 + 1 / _CLUSTER) / (self.source.noise * scales)
-
-
-def _shaken(tables: Floats, cells: Mask, shocks: Floats) -> Floats:
-    return tables * np.where(cells, shocks, 1.0)

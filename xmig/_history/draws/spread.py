@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats, Mask
+from xmig._history.blocks import cellwise
 from xmig._history.layout import Grouping
 
 Refit = Callable[[Floats], Floats]
@@ -37,9 +38,13 @@ class Source(NamedTuple):
         """Return the sums of the groups."""
         return self.grouping.total(tables * self.cells)
 
-    def shocked(self, tables: Floats, shocks: Floats) -> Floats:
+    def shocked(self, tables: Floats, shocks: Floats, out: Floats | None = None) -> Floats:
         """Return tables with each group's cells multiplied by its shock."""
-        return tables * np.where(self.cells, self.grouping.spread(shocks), 1.0)
+        return cellwise(_shaken, tables, self.cells, self.grouping.spread(shocks), out=out)
+
+
+def _shaken(tables: Floats, cells: Mask, shocks: Floats) -> Floats:
+    return tables * np.where(cells, shocks, 1.0)
 
 
 class _Classes(NamedTuple):

@@ -48,7 +48,7 @@ class Spool:
     def move(self, path: Path, name: str, variable: xr.Variable, *, whole: bool) -> None:
         """Move the chunks that have come, if they make a batch; or else the ``whole`` rest."""
         found = self.due if whole else sorted(each.name for each in self.folder.iterdir())
-        if self.is_made_here and not whole:
+        if self.is_made_here and not whole:  # After the listing, so that it holds for all found.
             return
         ready = [block for block in found if block in self.due]
         sizes = [math.prod(at.stop - at.start for at in self.due[block]) for block in ready]
