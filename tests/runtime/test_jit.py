@@ -5,7 +5,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 from tests.runtime.processes import printed
-from xmig._runtime.jit import kernel
+from xmig._runtime.compiling.jit import kernel
 
 
 @pytest.fixture

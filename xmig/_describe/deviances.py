@@ -3,9 +3,9 @@
 import numpy as np
 
 from xmig._core.arrays import Floats
-from xmig._runtime.jit import kernel
+from xmig._runtime.compiling.jit import kernel
+from xmig._runtime.compiling.vector_kernels import log
 from xmig._runtime.threads import run_all
-from xmig._runtime.vector_kernels import log
 
 _BLOCK = 2**17  # Cells for a thread to take at a time.
 

@@ -5,8 +5,8 @@ The ``twins`` of a pair may be the same cell. Pairs are taken from ``start`` to 
 
 from xmig._core.arrays import Floats
 from xmig._engine.margin import Ints
-from xmig._runtime.intrinsics import unsigned
-from xmig._runtime.jit import kernel
+from xmig._runtime.compiling.intrinsics import unsigned
+from xmig._runtime.compiling.jit import kernel
 
 
 @kernel

@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats
-from xmig._runtime.jit import inner_kernel, kernel
+from xmig._runtime.compiling.jit import inner_kernel, kernel
+from xmig._runtime.compiling.vector_kernels import exp
 from xmig._runtime.threads import checkpoint
-from xmig._runtime.vector_kernels import exp
 from xmig._schedules.grid import AgeGrid
 
 Indices = NDArray[np.intp]

@@ -15,7 +15,7 @@ from xmig._engine.margin import Floats, Ints
 from xmig._engine.rounding.network import meet_families
 from xmig._engine.rounding.search import OWN, search
 from xmig._engine.rounding.tally import ANY, CLOSENESS, Rank, Tally, Watched, compact
-from xmig._runtime.jit import kernel
+from xmig._runtime.compiling.jit import kernel
 from xmig._runtime.threads import checkpoint
 
 _AT_ONCE = 2**22

@@ -13,7 +13,7 @@ import numpy as np
 
 from xmig._engine.margin import Floats, Ints
 from xmig._engine.rounding.tally import Rank, Tally, Ups
-from xmig._runtime.jit import inner_kernel, kernel
+from xmig._runtime.compiling.jit import inner_kernel, kernel
 from xmig._runtime.threads import checkpoint
 
 OWN = 2.0  # The weight of a cell's own change, beside that of one total.

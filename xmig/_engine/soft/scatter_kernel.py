@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from xmig._engine.margin import Floats
-from xmig._runtime.intrinsics import bits_of
-from xmig._runtime.jit import inner_kernel, kernel
-from xmig._runtime.vector_kernels import clear, exp, log
+from xmig._runtime.compiling.intrinsics import bits_of
+from xmig._runtime.compiling.jit import inner_kernel, kernel
+from xmig._runtime.compiling.vector_kernels import clear, exp, log
 
 _LEAST, _MOST = 2.0**-30, 2.0**16  # Sampling variances.
 _LEAST_BITS = int(np.float64(_LEAST).view(np.int64))

@@ -33,8 +33,8 @@ from xmig._engine.sweep.layout import Layout, Work
 from xmig._engine.sweep.sharing import shared_pass
 from xmig._engine.sweep.slab_kernels import add_band, band_at, sum_band
 from xmig._engine.sweep.step_codes import ADVANCE, BEGIN, END, HELP, MEASURE, SWEEP
-from xmig._runtime.jit import inner_kernel, kernel
-from xmig._runtime.vector_kernels import clear, exp, total
+from xmig._runtime.compiling.jit import inner_kernel, kernel
+from xmig._runtime.compiling.vector_kernels import clear, exp, total
 
 _LOCAL = 2 * HELP  # The step that sums toward the first local margin. The others' follow it.
 _SETTLED, _MOST_STEPS = 3e-3, 40  # The first margin takes Newton steps until they are this short.

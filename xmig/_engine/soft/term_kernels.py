@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from xmig._engine.margin import Floats, Ints
 from xmig._engine.soft.terms import COARSE, FINE, FIRST, STEP, UNKNOWN, WIDTH
-from xmig._runtime.intrinsics import bits_of, float_of, unsigned
-from xmig._runtime.jit import inner_kernel, kernel
-from xmig._runtime.vector_kernels import clear, exp, log
+from xmig._runtime.compiling.intrinsics import bits_of, float_of, unsigned
+from xmig._runtime.compiling.jit import inner_kernel, kernel
+from xmig._runtime.compiling.vector_kernels import clear, exp, log
 
 _NO_RIDGE = 1e-100
 

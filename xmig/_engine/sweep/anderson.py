@@ -9,9 +9,9 @@ import math
 
 from xmig._engine.margin import Floats
 from xmig._engine.sweep.layout import DEPTH, Work
-from xmig._runtime.intrinsics import bits_of, float_of
-from xmig._runtime.jit import inner_kernel
-from xmig._runtime.vector_kernels import add_scaled, clear, dot, exp, log
+from xmig._runtime.compiling.intrinsics import bits_of, float_of
+from xmig._runtime.compiling.jit import inner_kernel
+from xmig._runtime.compiling.vector_kernels import add_scaled, clear, dot, exp, log
 
 # Rows of Work.vectors: the point swept from; the last point swept to, and its weighted residual;
 # the weights, zero where a factor is fixed; the totals; and the step that mixing adds.

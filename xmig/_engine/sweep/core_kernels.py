@@ -6,9 +6,9 @@ from xmig._engine.margin import Floats, net_scale
 from xmig._engine.sweep.factor_kernels import largest_miss, rescale
 from xmig._engine.sweep.layout import BOTH, SPLIT, Layout, Work
 from xmig._engine.sweep.row_kernels import add_products
-from xmig._runtime.intrinsics import unsigned
-from xmig._runtime.jit import inner_kernel
-from xmig._runtime.vector_kernels import add_by_group, add_scaled, clear, total
+from xmig._runtime.compiling.intrinsics import unsigned
+from xmig._runtime.compiling.jit import inner_kernel
+from xmig._runtime.compiling.vector_kernels import add_by_group, add_scaled, clear, total
 
 _LARGEST_NET_STEP = 1e4
 _net_scale = inner_kernel(net_scale)

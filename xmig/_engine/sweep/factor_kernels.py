@@ -6,9 +6,9 @@ The maximum of floats does not vectorise. That of their bits does, and ranks NaN
 import math
 
 from xmig._engine.margin import Floats
-from xmig._runtime.intrinsics import bits_of, float_of
-from xmig._runtime.jit import inner_kernel
-from xmig._runtime.vector_kernels import log
+from xmig._runtime.compiling.intrinsics import bits_of, float_of
+from xmig._runtime.compiling.jit import inner_kernel
+from xmig._runtime.compiling.vector_kernels import log
 
 
 @inner_kernel

@@ -40,7 +40,7 @@ from xmig._engine.sweep.step_codes import (
     SWEEP,
     TO_COPY,
 )
-from xmig._runtime.jit import inner_kernel, kernel
+from xmig._runtime.compiling.jit import inner_kernel, kernel
 
 _pass_over = shared_pass(pass_block)
 

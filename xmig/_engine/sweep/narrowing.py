@@ -13,8 +13,8 @@ from xmig._engine.margin import Floats
 from xmig._engine.sweep.anderson import COPYING, OBJECTIVE
 from xmig._engine.sweep.layout import Layout, Work
 from xmig._engine.sweep.step_codes import FROM_COPY
-from xmig._runtime.intrinsics import unsigned
-from xmig._runtime.jit import inner_kernel
+from xmig._runtime.compiling.intrinsics import unsigned
+from xmig._runtime.compiling.jit import inner_kernel
 
 _ROUNDING = 2.0**-23
 _NEAR = 3e-7  # Any nearer, and a sweep would be fitting the copy's rounding.

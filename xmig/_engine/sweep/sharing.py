@@ -10,8 +10,8 @@ from typing import Any
 
 from xmig._engine.sweep.layout import Work
 from xmig._engine.sweep.step_codes import END, HELP
-from xmig._runtime.intrinsics import count_up, peek, swap
-from xmig._runtime.jit import inner_kernel
+from xmig._runtime.compiling.intrinsics import count_up, peek, swap
+from xmig._runtime.compiling.jit import inner_kernel
 
 # How often a helper looks for a block, for about a millisecond, before it goes back to Python.
 _LOOKS = 2_000_000

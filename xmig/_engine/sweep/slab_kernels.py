@@ -22,9 +22,9 @@ from xmig._engine.sweep.row_kernels import (
     sum_products,
 )
 from xmig._engine.sweep.step_codes import BUILD, FROM_COPY, NET, SWEEP, TO_COPY
-from xmig._runtime.intrinsics import unsigned
-from xmig._runtime.jit import inner_kernel
-from xmig._runtime.vector_kernels import add_by_group, clear
+from xmig._runtime.compiling.intrinsics import unsigned
+from xmig._runtime.compiling.jit import inner_kernel
+from xmig._runtime.compiling.vector_kernels import add_by_group, clear
 
 _Stepped = tuple[Floats, int, int]  # A run that differs between the slabs of a band.
 

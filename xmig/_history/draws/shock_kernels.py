@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from xmig._core.arrays import Floats, Mask
 from xmig._engine.margin import Ints
-from xmig._runtime.intrinsics import unsigned
-from xmig._runtime.jit import inner_kernel, kernel
-from xmig._runtime.vector_kernels import clear, exp, log
+from xmig._runtime.compiling.intrinsics import unsigned
+from xmig._runtime.compiling.jit import inner_kernel, kernel
+from xmig._runtime.compiling.vector_kernels import clear, exp, log
 
 Stream = NDArray[Any]
 Law = tuple[float, float, float]

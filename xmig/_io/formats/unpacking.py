@@ -9,8 +9,8 @@ from typing import IO, TYPE_CHECKING
 
 from xmig._core.errors import ReadError
 from xmig._core.phrases import listed, quoted, size, suggestion
+from xmig._io.formats.large_bytes import read_rest
 from xmig._io.options import Recognised
-from xmig._runtime.large_bytes import read_rest
 from xmig._runtime.memory import exceeds_memory, memory_limit
 
 if TYPE_CHECKING:

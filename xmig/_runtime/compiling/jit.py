@@ -14,7 +14,7 @@ from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
 from xmig._core.errors import XmigError
-from xmig._runtime.jit_cache import ForgivingCache
+from xmig._runtime.compiling.jit_cache import ForgivingCache
 from xmig._runtime.threads import aside
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,7 +34,7 @@ _OPTIONS = {
 def _digest(package: str) -> int:
     """Return a checksum of the source files of one of xmig's packages, and of this one."""
     here = Path(__file__).parent
-    paths = sorted({*(here.parent / package).rglob("*.py"), *here.glob("*.py")})
+    paths = sorted({*(here.parents[1] / package).rglob("*.py"), *here.glob("*.py")})
     sources = [path.read_bytes() for path in paths]
     return zlib.crc32(b"".join(sources))
 

@@ -3,7 +3,7 @@ import os
 import numpy as np
 import pytest
 
-from xmig._runtime import large_bytes
+from xmig._io.formats import large_bytes
 
 DATA = np.random.default_rng(0).bytes(10_007)
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xmig._runtime.intrinsics import bits_of, float_of, unsigned
-from xmig._runtime.jit import inner_kernel
+from xmig._runtime.compiling.intrinsics import bits_of, float_of, unsigned
+from xmig._runtime.compiling.jit import inner_kernel
 
 _LOG_2 = math.log(2)
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
